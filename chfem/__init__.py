@@ -1,0 +1,1 @@
+"""A fast Cahn-Hilliard simulator on FEniCSx."""
