@@ -1,0 +1,89 @@
+"""The mesh and the fields at one time, merged from the pieces that the ranks wrote."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+from xml.etree import ElementTree
+
+import numpy as np
+
+from chfem.errors import InputError
+from chfem.results.files import reading
+
+if TYPE_CHECKING:
+    import meshio
+    import pyvista
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """P1 fields on triangles or tetrahedra. The points' order is the same on any rank count."""
+
+    time: float
+    points: np.ndarray = field(repr=False)  # (points, 3)
+    cells: np.ndarray = field(repr=False)  # (cells, 3 or 4), rows of `points`
+    phi: np.ndarray = field(repr=False)
+    mu: np.ndarray = field(repr=False)
+
+    @property
+    def dimension(self) -> int:
+        """2 for triangles, flat or on a surface, and 3 for tetrahedra."""
+        return self.cells.shape[1] - 1
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the mesh is triangles in a plane of constant z."""
+        return self.dimension == 2 and bool(np.ptp(self.points[:, 2]) == 0)
+
+    def to_pyvista(self) -> "pyvista.UnstructuredGrid":
+        """A pyvista mesh with the point data `phi` and `mu`."""
+        try:
+            import pyvista
+        except ImportError as error:
+            raise InputError(
+                f"pyvista cannot be imported ({error}). Install it: pip install pyvista"
+            ) from error
+
+        cells = self.cells.copy()
+        if self.dimension == 3:
+            # VTK gives a left-handed tetrahedron a negative volume.
+            edges = self.points[cells[:, 1:]] - self.points[cells[:, :1]]
+            inverted = np.linalg.det(edges) < 0
+            cells[inverted] = cells[inverted][:, [1, 0, 2, 3]]
+        kind = pyvista.CellType.TETRA if self.dimension == 3 else pyvista.CellType.TRIANGLE
+        grid = pyvista.UnstructuredGrid({kind: cells}, self.points)
+        grid.point_data["phi"] = self.phi
+        grid.point_data["mu"] = self.mu
+        return grid
+
+
+def read_snapshot(time: float, path: Path) -> Snapshot:
+    """Read the pieces that a .pvtu file lists, keeping one copy of each shared point."""
+    with reading(path):
+        sources = [piece.attrib["Source"] for piece in ElementTree.parse(path).iter("Piece")]
+        pieces = [_read_piece(path.parent / source) for source in sources]
+        vertices = np.concatenate([piece.point_data["vertex"].ravel() for piece in pieces])
+        _, first_copy, renumbered = np.unique(vertices, return_index=True, return_inverse=True)
+        starts = np.cumsum([0, *(len(piece.points) for piece in pieces[:-1])])
+        cells = [
+            renumbered[start + block.data]
+            for start, piece in zip(starts, pieces, strict=True)
+            for block in piece.cells
+        ]
+        points = np.concatenate([piece.points for piece in pieces])[first_copy]
+        phi, mu = (
+            np.concatenate([piece.point_data[name].ravel() for piece in pieces])[first_copy]
+            for name in ("phi", "mu")
+        )
+        return Snapshot(time, points, np.concatenate(cells), phi, mu)
+
+
+def _read_piece(path: Path) -> "meshio.Mesh":
+    import meshio
+
+    with reading(path):
+        try:
+            # meshio.read would print its own message and exit on a damaged file.
+            return meshio.vtu.read(path)
+        except (meshio.ReadError, AssertionError, IndexError, RuntimeError) as error:
+            raise ValueError("it is not a whole VTU file") from error

@@ -1,0 +1,109 @@
+"""Run folders with known fields, written without the solver."""
+
+import itertools
+import json
+import math
+
+import meshio
+import numpy as np
+from scipy.spatial import ConvexHull
+
+HEADER = "step,time,step_size,energy,mass,min,max,newton_iterations,linear_iterations,seconds"
+
+
+def box(cells, size=None):
+    """Points and simplices of a box whose bricks are cut along their rising diagonal."""
+    dimension = len(cells)
+    shape = [count + 1 for count in cells]
+    points = np.zeros((math.prod(shape), 3))
+    points[:, :dimension] = np.indices(shape).reshape(dimension, -1).T / cells * (size or 1)
+    origins = np.ravel_multi_index(np.indices(cells).reshape(dimension, -1), shape)
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(dimension)]
+    paths = [np.cumsum([0, *order]) for order in itertools.permutations(strides)]
+    return points, np.concatenate([origins[:, None] + path for path in paths])
+
+
+def unit_sphere(count):
+    """Points and triangles of the sphere's surface."""
+    z = np.linspace(-1, 1, 2 * count + 1)[1::2]
+    angle = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    radius = np.sqrt(1 - z**2)
+    points = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), z])
+    return points, ConvexHull(points).simplices
+
+
+def balls(*centres_and_radii, width=0.05):
+    """A field that is positive inside the discs or spheres."""
+
+    def field(points):
+        depths = [
+            radius - np.linalg.norm(points[:, : len(centre)] - centre, axis=1)
+            for centre, radius in centres_and_radii
+        ]
+        return np.tanh(np.max(depths, axis=0) / width)
+
+    return field
+
+
+def write_box_run(folder, fields, cells, size=None, periodic=(), **options):
+    settings = {"cells": list(cells), "size": size or [1] * len(cells), "periodic": list(periodic)}
+    return write_run(folder, fields, box(cells, size), settings, **options)
+
+
+def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1), **info):
+    """`fields` maps each snapshot's time to a function of the points."""
+    points, cells = mesh
+    (folder / "fields").mkdir(parents=True)
+    rows, entries = [HEADER], []
+    for step, (time, field) in enumerate(fields.items()):
+        phi = field(points)
+        name = f"step_{step:08d}"
+        _write_snapshot(folder / "fields", name, points, cells, phi, pieces)
+        entries.append(f'<DataSet timestep="{time}" file="fields/{name}.pvtu"/>')
+        energy, work = 1 / (1 + step), min(step, 1)
+        row = [step, time, 0.1 * work, energy, 0.25, phi.min(), phi.max(), 2 * work, 30 * work, 0.5]
+        rows.append(",".join(map(str, row)))
+    collection = f'<VTKFile type="Collection"><Collection>{"".join(entries)}</Collection></VTKFile>'
+    (folder / "fields.pvd").write_text(collection)
+    (folder / "history.csv").write_text("\n".join(rows) + "\n")
+    config = {
+        "mesh": mesh_settings or {"file": str(folder / "left behind.msh")},
+        "model": {"epsilon": 0.05},
+        "time": {"step": 0.1, "end": 1},
+    }
+    (folder / "config.yaml").write_text(json.dumps(config, indent=2))
+    defaults = {
+        "format": 1,
+        "status": "finished",
+        "message": None,
+        "versions": {"chfem": "0.1.0"},
+        "ranks": pieces,
+        "unknowns": 2 * len(points),
+        "cells": len(cells),
+        "dimension": cells.shape[1] - 1,
+        "volume": 1.0,
+        "model": {"wells": wells, "interface_width": 0.1},
+        "solver": {"preset": "minres", "multigrid": "geometric", "options": {}},
+        "timings": {"setup": 0.5, "steps": 1.5, "total": 2.0},
+        "peak_memory_bytes": 2**27,
+    }
+    (folder / "run.json").write_text(json.dumps(defaults | info))
+    return folder
+
+
+def _write_snapshot(folder, name, points, cells, phi, pieces):
+    kind = "triangle" if cells.shape[1] == 3 else "tetra"
+    sources = ""
+    for rank, own_cells in enumerate(np.array_split(cells, pieces)):
+        # Ranks hold their points in an order of their own.
+        vertex = np.unique(own_cells)[::-1]
+        local = np.empty(len(points), dtype=int)
+        local[vertex] = np.arange(len(vertex))
+        data = {"phi": phi[vertex], "mu": -phi[vertex], "vertex": vertex.astype(np.int64)}
+        piece = meshio.Mesh(points[vertex], [(kind, local[own_cells])], data)
+        meshio.vtu.write(folder / f"{name}_{rank}.vtu", piece, compression=None)
+        sources += f'<Piece Source="{name}_{rank}.vtu"/>'
+    (folder / f"{name}.pvtu").write_text(
+        f'<VTKFile type="PUnstructuredGrid"><PUnstructuredGrid>{sources}</PUnstructuredGrid>'
+        "</VTKFile>"
+    )

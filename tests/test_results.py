@@ -1,0 +1,84 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from run_folders import box, write_box_run
+
+from chfem.errors import InputError
+from chfem.results import open_run
+
+RAMPS = {0.0: lambda points: points[:, 0], 0.5: lambda points: points @ [1, 2, 3]}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return write_box_run(tmp_path / "café & $run", RAMPS, (4, 3))
+
+
+@pytest.mark.parametrize("cells", [(4, 3), (2, 3, 2)])
+@pytest.mark.parametrize("pieces", [1, 3])
+def test_pieces_merge_into_the_mesh_that_was_split(tmp_path, cells, pieces):
+    result = open_run(write_box_run(tmp_path, RAMPS, cells, pieces=pieces))
+    points, simplices = box(cells)
+    last = result.snapshot()
+    assert list(result.times) == [0, 0.5]
+    assert last.time == 0.5
+    np.testing.assert_array_equal(last.points, points)
+    np.testing.assert_array_equal(last.cells, simplices)
+    np.testing.assert_array_equal(last.phi, points @ [1, 2, 3])
+    np.testing.assert_array_equal(result.snapshot(0).mu, -points[:, 0])
+
+
+def test_a_cut_off_row_of_the_history_is_left_out(folder):
+    with (folder / "history.csv").open("a") as file:
+        file.write("2,1.0,0.1,0.3,0.25,-1,1,2,30,0.1")
+    history = open_run(folder).history
+    assert list(history["energy"]) == [1, 0.5]
+    assert history["step"].dtype.kind == "i"
+
+
+def test_a_run_that_has_only_just_started_is_empty(folder):
+    (folder / "history.csv").unlink()
+    (folder / "fields.pvd").unlink()
+    result = open_run(folder)
+    assert len(result.times) == len(result.history["energy"]) == 0
+    with pytest.raises(InputError, match="has 0 snapshots"):
+        result.snapshot()
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    with pytest.raises(InputError, match="format 2.*newer chfem"):
+        open_run(write_box_run(tmp_path, RAMPS, (2, 2), format=2))
+
+
+@pytest.mark.parametrize("name, cause", [(".", "no run.json"), ("absent", "not a folder")])
+def test_a_folder_without_a_run_is_refused(tmp_path, name, cause):
+    with pytest.raises(InputError, match=cause):
+        open_run(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "name", ["run.json", "fields.pvd", "fields/step_00000001.pvtu", "fields/step_00000001_0.vtu"]
+)
+def test_a_half_copied_file_is_named(folder, name):
+    whole = (folder / name).read_bytes()
+    (folder / name).write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(InputError, match=f"{name} is damaged"):
+        open_run(folder).snapshot()
+
+
+def test_the_pyvista_mesh_has_the_fields_and_the_volume_of_the_box(tmp_path):
+    pytest.importorskip("pyvista")
+    result = open_run(write_box_run(tmp_path, RAMPS, (2, 2, 2), size=[1, 2, 3]))
+    grid = result.snapshot(0).to_pyvista()
+    assert grid.volume == pytest.approx(6)
+    np.testing.assert_array_equal(grid["phi"], grid.points[:, 0])
+
+
+def test_opening_a_run_loads_no_solver_and_no_renderer(folder):
+    script = (
+        "import sys, chfem.results; chfem.results.open_run(sys.argv[1]).snapshot();"
+        "print(*{'mpi4py', 'petsc4py', 'dolfinx', 'matplotlib', 'pyvista'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script, folder], text=True) == "\n"
