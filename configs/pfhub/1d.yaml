@@ -1,0 +1,24 @@
+# PFHub benchmark 1d: spinodal decomposition on the surface of a sphere.
+mesh:
+  file: 1d.geo
+model:
+  free_energy: 5*(c - 0.3)**2*(0.7 - c)**2
+  kappa: 2
+  mobility: 5
+initial:
+  # The polar angle is atan2(sqrt(x**2 + y**2), z), and the azimuth atan2(y, x).
+  expression: >-
+    0.5 + 0.05*(cos(8*atan2(sqrt(x**2 + y**2), z))*cos(15*atan2(y, x))
+    + (cos(12*atan2(sqrt(x**2 + y**2), z))*cos(10*atan2(y, x)))**2
+    + cos(2.5*atan2(sqrt(x**2 + y**2), z) - 1.5*atan2(y, x))
+    *cos(7*atan2(sqrt(x**2 + y**2), z) - 2*atan2(y, x)))
+time:
+  step: 0.01
+  end: 1000
+  scheme: bdf2
+  tolerance: 1e-3
+solver:
+  preset: schur
+output:
+  times: [1, 5, 10, 20, 50, 100, 200, 500]
+  pfhub: 1d
