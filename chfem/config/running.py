@@ -1,0 +1,187 @@
+"""The sections that say how a run goes: steps, solver, output and checkpoints."""
+
+import math
+import numbers
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+
+from chfem.config.values import (
+    NonNegative,
+    Positive,
+    Section,
+    between,
+    choice,
+    describe,
+    listed,
+    to_entries,
+    to_number,
+    whole,
+)
+from chfem.errors import SettingError
+
+MAX_STEPS = 10**9
+MAX_LISTED_TIMES = 5_000
+
+
+def _to_seconds(value: Any) -> Any:
+    if not isinstance(value, str) or ":" not in value:
+        return value
+    clock = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d)", value.strip())
+    if clock is None:
+        raise ValueError(f"expected seconds, HH:MM:SS or D-HH:MM:SS, not {describe(value)}")
+    days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+
+
+Fraction = Annotated[float, between(0, 1)]
+Duration = Annotated[Positive, BeforeValidator(_to_seconds)]
+PetscValue = Annotated[
+    str | int | float | bool | None,
+    WithJsonSchema({"type": ["string", "number", "boolean", "null"]}),
+]
+
+
+class TimeConfig(Section):
+    """Steps are fixed, unless `tolerance` is given."""
+
+    step: Positive = Field(description="The step size; with `tolerance`, the first one.")
+    end: Positive = Field(description="The time at which the run ends. It starts at 0.")
+    scheme: Annotated[Literal["convex-splitting", "bdf2"], choice("convex-splitting", "bdf2")] = (
+        Field(
+            "convex-splitting",
+            description="`convex-splitting` (first order, stable for any step) or `bdf2` "
+            "(second order).",
+        )
+    )
+    tolerance: Fraction | None = Field(
+        None,
+        description="The error allowed in one step, below 1. Step sizes are chosen to meet it.",
+    )
+    min_step: Positive | None = Field(None, description="The least step. Needs `tolerance`.")
+    max_step: Positive | None = Field(None, description="The greatest step. Needs `tolerance`.")
+    steady_rate: Positive | None = Field(
+        None, description="The run ends early once ∣∂φ/∂t∣ is below this everywhere."
+    )
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
+        for key in ("min_step", "max_step"):
+            if self.tolerance is None and getattr(self, key) is not None:
+                cause = "has no effect on fixed steps; remove it or give time.tolerance"
+                raise SettingError(f"time.{key}", cause)
+        if self.min_step is not None and self.min_step > self.step:
+            raise SettingError("time.min_step", f"must be at most time.step, {self.step:g}")
+        if self.max_step is not None and self.max_step < self.step:
+            raise SettingError("time.max_step", f"must be at least time.step, {self.step:g}")
+        key = "step" if self.tolerance is None else "max_step"
+        steps = self.end / (getattr(self, key) or math.inf)
+        if steps > MAX_STEPS:
+            raise SettingError(
+                f"time.{key}",
+                f"reaching time.end takes {steps:.3g} steps, over the limit of {MAX_STEPS:,}; "
+                "use larger steps or an earlier end",
+            )
+        return self
+
+
+class SolverConfig(Section):
+    """How each step's equations are solved."""
+
+    preset: Annotated[Literal["minres", "schur", "lu"], choice("minres", "schur", "lu")] = Field(
+        "minres",
+        description="`minres` (the paper's block preconditioner), `schur` (a Schur complement "
+        "preconditioner) or `lu` (a direct solver).",
+    )
+    multigrid: Annotated[
+        Literal["auto", "hypre", "geometric", "gamg"], choice("auto", "hypre", "geometric", "gamg")
+    ] = Field(
+        "auto",
+        description="`hypre`, `geometric` or `gamg`. `auto` takes the first of these that PETSc "
+        "and the mesh allow.",
+    )
+    tolerance: Fraction = Field(
+        1e-5, description="The solver error allowed, as a fraction of the step's change; below 1."
+    )
+    sweeps: Annotated[int, whole(1, 100)] = Field(
+        1, description="Smoothing sweeps before and after each coarse-grid correction."
+    )
+    newton: Annotated[Literal["standard", "paper"], choice("standard", "paper")] = Field(
+        "standard",
+        description="`standard`, or `paper` for the paper's start, tolerances and stopping test.",
+    )
+    petsc: dict[str, PetscValue] = Field(
+        {}, description="PETSc options without a prefix, such as `{snes_view: true}`. These win."
+    )
+
+    @field_validator("petsc", mode="before")
+    @classmethod
+    def _check_options(cls, given: Any) -> dict[str, Any]:
+        options: dict[str, Any] = {}
+        for written, value in to_entries(given, "{snes_view: true}").items():
+            name = written.strip().lstrip("-").lower()  # PETSc ignores case too
+            try:
+                if not re.fullmatch(r"[a-z][a-z0-9_]{0,199}", name):
+                    raise ValueError("is no PETSc option's name; write them as in ksp_rtol: 1e-7")
+                if name in options:
+                    raise ValueError("is repeated; keep one")
+                options[name] = _option_value(value)
+            except ValueError as error:
+                raise SettingError(f"solver.petsc.{written}", str(error)) from None
+        return options
+
+
+def _option_value(value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, numbers.Real):
+        number = to_number(value)
+        return int(value) if isinstance(value, numbers.Integral) else number
+    if not isinstance(value, str) or len(value) > 500 or not value.isprintable():
+        raise ValueError(f"expected a word, a number, true or false, not {describe(value)}")
+    if re.fullmatch(r"[-+*/^().\deE ]+", value):
+        try:
+            number = to_number(value)
+        except ValueError:
+            return value
+        return int(number) if number.is_integer() and abs(number) < 2**31 else number
+    return value
+
+
+class OutputConfig(Section):
+    """When snapshots are written, besides the first and last state. The ways may be combined."""
+
+    every: Positive | None = Field(
+        None, description="A snapshot at each multiple of this simulated time."
+    )
+    times: Annotated[tuple[NonNegative, ...], listed("[1, 10, 100]", 0, MAX_LISTED_TIMES)] = Field(
+        (), description="Snapshots at these times. Those after `time.end` are left out."
+    )
+    per_decade: Annotated[int, whole(1, 1000)] | None = Field(
+        None, description="Snapshots at the times 10^(k/per_decade), from `time.step` on."
+    )
+    pfhub: str | None = Field(
+        None, description="A PFHub benchmark's name: `1b` also writes free_energy_1b.csv."
+    )
+
+    @field_validator("times")
+    @classmethod
+    def _sort_times(cls, times: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(times)))
+
+    @field_validator("pfhub", mode="before")
+    @classmethod
+    def _check_name(cls, name: Any) -> str:
+        if type(name) not in (str, int) or not re.fullmatch("[A-Za-z0-9]{1,30}", str(name)):
+            raise ValueError(f"expected letters and digits, such as 1b, not {describe(name)}")
+        return str(name)
+
+
+class CheckpointConfig(Section):
+    """Wall-clock times, in seconds or as `HH:MM:SS` or `D-HH:MM:SS`."""
+
+    every: Duration = Field(600.0, description="The time between checkpoints.")
+    wall_time: Duration | None = Field(
+        None, description="The job's time limit. The run stops before it, with status 75."
+    )

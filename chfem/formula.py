@@ -1,0 +1,281 @@
+"""Formulas typed by users: parsed against an allow-list into a tree, never run as Python."""
+
+import ast
+import difflib
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chfem.errors import InputError
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 200
+
+
+class Operation(NamedTuple):
+    name: str
+    operands: tuple["Tree", ...]
+
+
+Tree = float | str | Operation  # a number, a variable's name, or an operation on trees
+Operations = Mapping[str, Callable[..., Any]]
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+ELEMENTARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "sqrt")
+FUNCTIONS = (*ELEMENTARY, "log", "ln", "abs", "atan2", "min", "max")
+COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
+
+_ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
+_ORDER = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne"}
+_SPELLINGS = str.maketrans(
+    {"^": "**", "²": "**2 ", "³": "**3 ", "−": "-", "–": "-", "×": "*", "·": "*", "π": " pi "}
+)
+
+
+class FormulaError(InputError, ValueError):
+    """A formula that cannot be used. The caller knows which setting it belongs to."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A checked formula, with its parameters and constant parts already worked out."""
+
+    tree: Tree
+
+    @property
+    def variables(self) -> frozenset[str]:
+        """The variables that the formula really uses."""
+        return frozenset(node for node in nodes(self.tree) if isinstance(node, str))
+
+    def __call__(self, **arrays: ArrayLike) -> NDArray[np.float64]:
+        """Values in the arguments' common shape; NaN or infinity where there is none."""
+        values = {name: np.asarray(array, dtype=float) for name, array in arrays.items()}
+        result = np.empty(np.broadcast_shapes(*(value.shape for value in values.values())))
+        with np.errstate(all="ignore"):
+            result[...] = evaluate(self.tree, _NUMPY, values)
+        return result
+
+    def to_ufl(self, **expressions: Any) -> Any:
+        import ufl
+
+        return ufl.as_ufl(evaluate(self.tree, _ufl_operations(), expressions, ufl.as_ufl))
+
+
+def parse_formula(
+    text: str, variables: Sequence[str], parameters: Mapping[str, float] = MappingProxyType({})
+) -> Formula:
+    """Check `text`, or raise a FormulaError that says what is wrong with it."""
+    names: dict[str, Tree] = {**CONSTANTS}
+    names |= {_identifier(name): float(value) for name, value in parameters.items()}
+    names |= {name: name for name in variables}
+    return Formula(_translate(_syntax_tree(text), names, depth=0))
+
+
+def evaluate(
+    tree: Tree, operations: Operations, values: Mapping[str, Any], number: Callable = float
+) -> Any:
+    """Work a tree out in the arithmetic that `operations` defines."""
+    if isinstance(tree, Operation):
+        operands = [evaluate(operand, operations, values, number) for operand in tree.operands]
+        return operations[tree.name](*operands)
+    return values[tree] if isinstance(tree, str) else number(tree)
+
+
+def nodes(tree: Tree) -> list[Tree]:
+    found = [tree]
+    for node in found:
+        if isinstance(node, Operation):
+            found.extend(node.operands)
+    return found
+
+
+def shorten(value: object) -> str:
+    """A user's value as it is quoted in a message."""
+    text = " ".join(str(value).split())
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _identifier(name: str) -> str:
+    """A name as Python's parser reports it. `lambda` is too common in physics to be reserved."""
+    return "λ" if name == "lambda" else unicodedata.normalize("NFKC", name)
+
+
+def _syntax_tree(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise FormulaError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+    source = re.sub(r"\blambda\b", "λ", " ".join(text.translate(_SPELLINGS).split()))
+    if not source:
+        raise FormulaError("the value is empty; give a number or a formula")
+    if "#" in source:
+        raise FormulaError(f"{shorten(text)} holds a #; put comments outside it, after a space")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise _too_deep() from None
+        raise FormulaError(f"cannot read {shorten(text)}: {_syntax_hint(source)}") from None
+
+
+def _syntax_hint(source: str) -> str:
+    if source.count("(") != source.count(")"):
+        return "its brackets do not match"
+    if re.search(r"\d,\d", source) and not re.search(r"(min|max|atan2) ?\(", source):
+        return "write a decimal point, not a comma"
+    if re.search(r"(?<![<>=!])=(?!=)", source):
+        return "give only the right-hand side, without ="
+    return "write numbers without units, and every product with *, as in 2*pi*(1 - 0.5)"
+
+
+def _too_deep() -> FormulaError:
+    return FormulaError(f"the formula nests or chains more than {MAX_DEPTH} operations, the limit")
+
+
+def _translate(node: ast.expr, names: Mapping[str, Tree], depth: int) -> Tree:
+    if depth > MAX_DEPTH:
+        raise _too_deep()
+
+    def parts(*children: ast.expr) -> list[Tree]:
+        # Many operands become a chain of pairs, which is as deep as it is long.
+        return [_translate(child, names, depth + max(1, len(children) - 1)) for child in children]
+
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return _finite(float(value) if abs(value) < 1e308 else math.inf)
+        case ast.Name(id=name) if name in names:
+            return names[name]
+        case ast.Name(id=name) if name in FUNCTIONS:
+            raise FormulaError(f"{name} is a function; write {name}(...)")
+        case ast.Name(id=name):
+            raise _unknown("name", name, list(names))
+        case ast.UnaryOp(op=ast.UAdd() | ast.USub() | ast.Not() as sign):
+            (operand,) = parts(node.operand)
+            if isinstance(sign, ast.Not):
+                return _apply("eq", operand, 0.0)
+            return operand if isinstance(sign, ast.UAdd) else _apply("mul", -1.0, operand)
+        case ast.BinOp() if type(node.op) in _ARITHMETIC:
+            return _apply(_ARITHMETIC[type(node.op)], *parts(node.left, node.right))
+        case ast.Compare() if all(type(op) in _ORDER for op in node.ops):
+            if any(isinstance(n, ast.Compare) for m in node.comparators[:-1] for n in ast.walk(m)):
+                # The middle of a chain is used twice, so nesting there doubles the work each time.
+                raise FormulaError("a chain of comparisons cannot hold another; join them with and")
+            sides = parts(node.left, *node.comparators)
+            links = [_apply(_ORDER[type(op)], *sides[i : i + 2]) for i, op in enumerate(node.ops)]
+            return _chain("mul", links)
+        case ast.BoolOp():
+            truths = [_apply("ne", part, 0.0) for part in parts(*node.values)]
+            return _chain("min" if isinstance(node.op, ast.And) else "max", truths)
+        case ast.IfExp():
+            return _apply("where", *parts(node.test, node.body, node.orelse))
+        case ast.Call(func=ast.Name(id=name), keywords=[]) if name not in names:
+            if name not in FUNCTIONS:
+                raise _unknown("function", name, FUNCTIONS)
+            return _call(name, parts(*node.args))
+        case ast.Call(func=ast.Name() | ast.Constant() | ast.BinOp(), keywords=[]):
+            raise FormulaError("a * is missing before a bracket")
+        case ast.Tuple():
+            raise FormulaError("a comma is out of place; write a decimal point, as in 0.5")
+    raise FormulaError(
+        "a formula may hold only numbers, names, + - * / ^, round brackets, comparisons, "
+        "if-else and plain functions such as sin(...)"
+    )
+
+
+def _call(name: str, arguments: list[Tree]) -> Tree:
+    if name in ("min", "max"):
+        if len(arguments) < 2:
+            raise FormulaError(f"{name} takes two or more arguments")
+        return _chain(name, arguments)
+    if name == "atan2" and len(arguments) != 2:
+        raise FormulaError("atan2 takes two arguments, as in atan2(y, x)")
+    if name != "atan2" and len(arguments) != 1:
+        raise FormulaError(f"{name} takes one argument; write decimals with a point, not a comma")
+    return _apply("log" if name == "ln" else name, *arguments)
+
+
+def _chain(name: str, operands: list[Tree]) -> Tree:
+    return reduce(lambda left, right: _apply(name, left, right), operands)
+
+
+def _apply(name: str, *operands: Tree) -> Tree:
+    """Constant parts are worked out here in floating point, so that 9**9**9 costs nothing."""
+    operation = Operation(name, operands)
+    if all(isinstance(operand, float) for operand in operands):
+        return _finite(float(Formula(operation)()))
+    if name == "div" and operands[1] == 0:
+        raise FormulaError("the formula divides by zero")
+    return operation
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise FormulaError(
+            "the arithmetic gives no finite number: it passes the limit of 1e308, "
+            "divides by zero or leaves a function's domain"
+        )
+    return value
+
+
+def _unknown(kind: str, name: str, known: Sequence[str]) -> FormulaError:
+    if name.lower() in ("nan", "inf", "infinity"):
+        return FormulaError(f"{name} is not a finite number")
+    by_lower_case = {other.lower(): other for other in known}
+    close = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    advice = f"Did you mean {by_lower_case[close[0]]}?" if close else f"Known: {', '.join(known)}"
+    return FormulaError(f"{shorten(name)} is not a known {kind}. {advice}")
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # NumPy's general power is many times slower than a few products.
+    if isinstance(exponent, float) and exponent in (2, 3, 4):
+        square = base * base
+        return square if exponent == 2 else square * (base if exponent == 3 else square)
+    return np.power(base, exponent)
+
+
+def _indicator(compare: np.ufunc) -> Callable:
+    return lambda left, right: compare(left, right).astype(float)
+
+
+_NUMPY: Operations = {
+    **{name: getattr(np, re.sub("^a", "arc", name)) for name in (*ELEMENTARY, "log", "atan2")},
+    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "pow": _power},
+    **{"abs": np.abs, "min": np.minimum, "max": np.maximum, "where": np.where},
+    **{"lt": _indicator(np.less), "le": _indicator(np.less_equal), "eq": _indicator(np.equal)},
+    **{"gt": _indicator(np.greater), "ge": _indicator(np.greater_equal)},
+    "ne": _indicator(np.not_equal),
+}
+
+
+def _ufl_operations() -> Operations:
+    import ufl
+
+    def indicator(compare: Callable) -> Callable:
+        return lambda left, right: ufl.conditional(compare(left, right), 1.0, 0.0)
+
+    def power(base: Any, exponent: Any) -> Any:
+        # Only with an integer exponent does UFL see a polynomial and its degree.
+        whole = isinstance(exponent, ufl.classes.RealValue) and float(exponent).is_integer()
+        return base ** (int(exponent) if whole and abs(float(exponent)) < 100 else exponent)
+
+    return {
+        **{name: getattr(ufl, name) for name in (*ELEMENTARY, "atan2")},
+        **{name: indicator(getattr(ufl, name)) for name in COMPARISONS},
+        **{"log": ufl.ln, "abs": abs, "min": ufl.min_value, "max": ufl.max_value, "pow": power},
+        "add": lambda left, right: left + right,
+        "sub": lambda left, right: left - right,
+        "mul": lambda left, right: left * right,
+        "div": lambda left, right: left / right,
+        "where": lambda test, yes, no: ufl.conditional(ufl.ne(test, 0.0), yes, no),
+    }

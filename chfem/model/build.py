@@ -1,0 +1,169 @@
+"""From the model's settings to a checked Model."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from chfem.config import ModelConfig
+from chfem.config.problem import FIELD_NAMES
+from chfem.errors import SettingError
+from chfem.formula import Formula, Operation, nodes, parse_formula
+from chfem.model import survey
+from chfem.model.function import ScalarFunction
+from chfem.model.survey import Array, Interval, unusable
+
+MAX_OPERATIONS = 150
+
+
+@dataclass(frozen=True)
+class Model:
+    """E = ∫ f(φ) + κ/2 |∇φ|² with mobility m. A convex f has None for all that needs two phases.
+
+    With more than two wells, `wells` and `spinodal` are the outermost ones, and the interface is
+    the whole way from the lowest phase to the highest.
+    """
+
+    free_energy: ScalarFunction
+    mobility: ScalarFunction
+    kappa: float
+    splitting: float  # S = max(0, −min f''), so that f + S φ²/2 is convex
+    domain: Interval  # open; f is defined on it
+    wells: Interval | None = None  # the compositions that coexist, by the common tangent
+    spinodal: Interval | None = None  # f'' < 0 between these
+    surface_tension: float | None = None  # a flat interface's energy per unit area
+    interface_width: float | None = None  # the wells' distance over the steepest slope of φ
+    epsilon: float | None = None  # if the model was given by this shorthand
+
+    def growth_rate(self, k: float, level: float) -> float:
+        """The rate at which a small wave with wave number k grows on a uniform level."""
+        mobility = max(float(self.mobility(level)), 0.0)
+        return -mobility * k**2 * (self._curvature(level) + self.kappa * k**2)
+
+    def fastest_wavelength(self, level: float) -> float | None:
+        """The wavelength that grows fastest on a uniform level, or None if all decay."""
+        curvature = self._curvature(level)
+        if self.domain[0] < level < self.domain[1] and curvature < 0:
+            return 2 * math.pi * math.sqrt(-2 * self.kappa / curvature)
+        return None
+
+    def _curvature(self, level: float) -> float:
+        return float(self.free_energy.derivative.derivative(level))
+
+
+@lru_cache(maxsize=32)
+def build_model(config: ModelConfig) -> Model:
+    """Analyse a model, or raise a SettingError that says why it cannot be simulated."""
+    if config.epsilon is not None:
+        return _paper_model(config.epsilon)
+    with np.errstate(all="ignore"):
+        model = _general_model(config)
+        _check_mobility(model)
+    return model
+
+
+def _paper_model(epsilon: float) -> Model:
+    f = None
+    for text in ("0", "6/ε", "6/ε*c", "(3*c^2 - 1)/ε", "(c^2 - 1)*c/ε", "(c^2 - 1)^2/(4*ε)"):
+        f = ScalarFunction(parse_formula(text, FIELD_NAMES, {"ε": epsilon}), known_derivative=f)
+    assert f is not None
+    return Model(
+        free_energy=f,
+        mobility=ScalarFunction(Formula(epsilon)),
+        kappa=epsilon,
+        splitting=1 / epsilon,
+        domain=(-math.inf, math.inf),
+        wells=(-1.0, 1.0),
+        spinodal=(-1 / math.sqrt(3), 1 / math.sqrt(3)),
+        surface_tension=2 * math.sqrt(2) / 3,
+        interface_width=2 * math.sqrt(2) * epsilon,
+        epsilon=epsilon,
+    )
+
+
+def _general_model(config: ModelConfig) -> Model:
+    from chfem.model import phases  # SciPy is slow to load, and the paper's model does without
+
+    f, mobility, kappa = (
+        _function(config, "free_energy"),
+        _function(config, "mobility"),
+        config.kappa,
+    )
+    assert kappa is not None
+    domain = survey.find_domain(f)
+    points = survey.sample(f, domain)
+    if where := survey.falls_without_bound(f, points, domain):
+        raise unusable(
+            f"falls without bound {where}, so there is no equilibrium; "
+            "check the sign of the term that is largest there"
+        )
+    if f.polynomial is None:
+        survey.check_smooth(f, points, domain)
+    most_concave = _most_concave_point(f, points, domain)
+    branches = phases.convex_branches(f, np.union1d(points, [most_concave]), domain)
+    if len(branches) == 1:
+        return Model(f, mobility, kappa, 0.0, domain)
+    tangents = phases.common_tangents(f, branches, domain)
+    surface_tension, interface_width = phases.flat_interface(f, kappa, tangents)
+    return Model(
+        free_energy=f,
+        mobility=mobility,
+        kappa=kappa,
+        splitting=-float(f.derivative.derivative(most_concave)),
+        domain=domain,
+        wells=(tangents[0].low, tangents[-1].high),
+        spinodal=(float(branches[0][-1]), float(branches[-1][0])),
+        surface_tension=surface_tension,
+        interface_width=interface_width,
+    )
+
+
+def _function(config: ModelConfig, key: str) -> ScalarFunction:
+    formula = parse_formula(str(getattr(config, key)), FIELD_NAMES, config.parameters)
+    operations = sum(isinstance(node, Operation) for node in nodes(formula.tree))
+    if operations > MAX_OPERATIONS:
+        cause = f"has {operations} operations on the field, over the limit of {MAX_OPERATIONS}"
+        raise SettingError(f"model.{key}", f"{cause}; simplify it")
+    return ScalarFunction(formula)
+
+
+def _most_concave_point(f: ScalarFunction, points: Array, domain: Interval) -> float:
+    curvature = f.derivative.derivative
+    where = survey.falls_without_bound(curvature, points, domain)
+    point = survey.lowest_point(curvature, points)
+    beside = curvature(point * np.array([1 - 1e-7, 1 + 1e-7]))
+    if not where and f.polynomial is None and curvature(point) < 2 * min(beside.min(), 0) < 0:
+        where = f"near {point:.6g}"
+    if where:
+        raise unusable(
+            f"f'' falls without bound {where}, so no S makes f + S φ²/2 convex and there is no "
+            "convex split; change the term that is concave there"
+        )
+    return point
+
+
+def _check_mobility(model: Model) -> None:
+    """Outside the range that a run is meant to stay in, the mobility may be anything."""
+    mobility = model.mobility
+    if math.isfinite(model.domain[1] - model.domain[0]):
+        span, region = model.domain, "where the free energy is defined"
+    elif model.wells is not None:
+        span, region = model.wells, "between the wells"
+    else:
+        if not (mobility(survey.sample(model.free_energy, model.domain)) > 0).any():
+            raise SettingError("model.mobility", "is nowhere positive, so nothing would move")
+        return
+    margin = 1e-9 * (span[1] - span[0])  # a mobility may vanish at a well, up to round-off
+    points = np.linspace(span[0] + margin, span[1] - margin, 4097)
+    values = mobility(points)
+    rule = f"{region}, from {span[0]:.6g} to {span[1]:.6g}"
+    if not np.isfinite(values).all():
+        point = points[~np.isfinite(values)][0]
+        raise SettingError("model.mobility", f"is not finite at {point:.6g}; it must be {rule}")
+    point = survey.lowest_point(mobility, points)
+    if mobility(point) < -1e-12 * np.abs(values).max():
+        cause = f"is negative ({float(mobility(point)):.3g}) at {point:.6g}"
+        raise SettingError("model.mobility", f"{cause}; it must be 0 or more {rule}")
+    if not (values > 0).any():
+        raise SettingError("model.mobility", f"is zero {rule}, so nothing would move")

@@ -1,0 +1,81 @@
+"""Functions of the composition, for NumPy and for UFL."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.polynomial import polynomial as series
+from numpy.typing import ArrayLike, NDArray
+
+from chfem.formula import Formula, Operation, Tree, evaluate, nodes
+
+MAX_DEGREE = 32
+
+
+@dataclass(frozen=True)
+class ScalarFunction:
+    """A formula in `phi` or `c`."""
+
+    formula: Formula
+    known_derivative: "ScalarFunction | None" = None  # spares loading SymPy
+
+    def __call__(self, phi: ArrayLike) -> NDArray[np.float64]:
+        return self.formula(phi=phi, c=phi)
+
+    def to_ufl(self, phi: Any) -> Any:
+        return self.formula.to_ufl(phi=phi, c=phi)
+
+    @cached_property
+    def derivative(self) -> "ScalarFunction":
+        if self.known_derivative is not None:
+            return self.known_derivative
+        if not self.formula.variables:
+            return ScalarFunction(Formula(0.0))
+        from chfem.model.symbolic import differentiate
+
+        return ScalarFunction(Formula(differentiate(self.formula.tree)))
+
+    @cached_property
+    def polynomial(self) -> Polynomial | None:
+        """The function multiplied out in exact arithmetic, if it is a polynomial."""
+        try:
+            return Polynomial([float(coefficient) for coefficient in _expand(self.formula.tree)])
+        except (_NotPolynomial, OverflowError):
+            return None
+
+
+class _NotPolynomial(Exception):
+    pass
+
+
+def _expand(tree: Tree) -> NDArray:
+    def constant(value: float) -> NDArray:
+        return np.array([Fraction(repr(value))], dtype=object)
+
+    def multiply(left: NDArray, right: NDArray) -> NDArray:
+        if len(left) + len(right) - 2 > MAX_DEGREE:
+            raise _NotPolynomial
+        return series.polymul(left, right)
+
+    def divide(left: NDArray, right: NDArray) -> NDArray:
+        if len(right) > 1 or right[0] == 0:
+            raise _NotPolynomial
+        return left / right[0]
+
+    def power(base: NDArray, exponent: NDArray) -> NDArray:
+        if len(base) == 1 or len(exponent) > 1 or exponent[0] not in range(MAX_DEGREE + 1):
+            raise _NotPolynomial
+        result = constant(1.0)
+        for _ in range(int(exponent[0])):
+            result = multiply(result, base)
+        return result
+
+    operations: dict[str, Any] = {"add": series.polyadd, "sub": series.polysub}
+    operations |= {"mul": multiply, "div": divide, "pow": power}
+    if any(isinstance(node, Operation) and node.name not in operations for node in nodes(tree)):
+        raise _NotPolynomial
+    variable = np.array([Fraction(0), Fraction(1)], dtype=object)
+    return evaluate(tree, operations, {"phi": variable, "c": variable}, constant)

@@ -1,0 +1,137 @@
+"""A numerical survey of a free energy: where it is defined, and whether it can be simulated.
+
+Nothing is known about the units of φ or f, so samples span sixty decades, crowd towards the ends
+of the domain, and every tolerance is relative.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chfem.errors import SettingError
+from chfem.model.function import ScalarFunction
+
+Array = NDArray[np.float64]
+Interval = tuple[float, float]
+
+_DECADES = np.logspace(-30, 30, 3001)
+_EVERYWHERE = np.unique(np.concatenate([-_DECADES, _DECADES, np.arange(-2048, 2049) / 1024]))
+_OUTERMOST = 25  # samples at each end that show a function's trend there
+
+
+def unusable(cause: str) -> SettingError:
+    return SettingError("model.free_energy", cause)
+
+
+def find_domain(f: ScalarFunction) -> Interval:
+    """The open interval on which f is finite; of several, the one nearest to 1/2."""
+    if f.polynomial is not None:
+        return -math.inf, math.inf
+    finite = np.isfinite(f(_EVERYWHERE))
+    inner = finite & np.roll(finite, 1) & np.roll(finite, -1)
+    if not inner.any():
+        raise unusable("is not finite anywhere; check the arguments of log and sqrt, and divisors")
+    centre = np.argmin(np.where(inner, np.abs(_EVERYWHERE - 0.5), np.inf))
+    gaps = np.flatnonzero(~finite)
+    below, above = gaps[gaps < centre], gaps[gaps > centre]
+    low = _edge(f, below[-1] + 1, below[-1]) if below.size else -math.inf
+    high = _edge(f, above[0] - 1, above[0]) if above.size else math.inf
+    return low, high
+
+
+def _edge(f: ScalarFunction, inner_sample: int, outer_sample: int) -> float:
+    inside, outside = float(_EVERYWHERE[inner_sample]), float(_EVERYWHERE[outer_sample])
+    for _ in range(60):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if np.isfinite(f(middle)) else (inside, middle)
+    if abs(f(inside)) > 1e200 and abs(inside) > 1e-20:  # an overflow, not an end
+        return math.copysign(math.inf, outer_sample - inner_sample)
+    return min(outside, inside, key=lambda edge: len(repr(edge)))
+
+
+def sample(f: ScalarFunction, domain: Interval) -> Array:
+    """Ascending points of the domain at which f and two derivatives are finite."""
+    low, high = domain
+    offsets = np.concatenate([np.logspace(-300, -31, 270), _DECADES])
+    parts = [_EVERYWHERE, low + offsets, high - offsets]
+    if math.isfinite(high - low):
+        parts.append(np.linspace(low, high, 2049))
+    if f.polynomial is not None and f.polynomial.degree() > 2:
+        inflections = f.polynomial.deriv(2).roots()
+        centre = inflections.real.mean()
+        parts.append(centre + np.abs(inflections - centre).max() * np.linspace(-4, 4, 2001))
+    points = np.unique(np.concatenate(parts))
+    points = points[(low < points) & (points < high)]
+    values = [g(points) for g in (f, f.derivative, f.derivative.derivative)]
+    usable = np.flatnonzero(np.all(np.abs(values) < 1e300, axis=0))
+    if usable.size < 4 * _OUTERMOST:
+        raise unusable("it or its first two derivatives are not finite; check its numbers")
+    holes = np.flatnonzero(np.diff(usable) > 1)
+    if holes.size:
+        raise _not_smooth(points[usable[holes[0]] + 1], "has no finite second derivative")
+    return points[usable]
+
+
+def typical_size(values: Array, points: Array, domain: Interval) -> float:
+    """The size of a function at ordinary compositions, which sets the size of its round-off."""
+    low, high = domain
+    if not math.isfinite(high - low):
+        centre = min(max(0.0, low), high)
+        low, high = max(low, centre - 1), min(high, centre + 1)
+    return float(np.median(np.interp(np.linspace(low, high, 33), points, np.abs(values))))
+
+
+def falls_without_bound(g: ScalarFunction, points: Array, domain: Interval) -> str | None:
+    """Says towards which end, if g is still falling to new depths at the outermost samples."""
+    values = g(points)
+    inner = values[_OUTERMOST:-_OUTERMOST].min()
+    floor = min(inner, 0) * 1.001 - 1e-9 * typical_size(values, points, domain)
+    for end, outer in zip(domain, (values[:_OUTERMOST], values[-_OUTERMOST:]), strict=True):
+        if outer.min() < floor:
+            return f"towards {end:g}" if math.isfinite(end) else f"towards {end:+}inity"
+    return None
+
+
+def check_smooth(f: ScalarFunction, points: Array, domain: Interval) -> None:
+    """Refuses a jump in f or f', by closing in on whatever the derivative does not explain."""
+    for end in filter(math.isfinite, domain):
+        points = points[np.abs(points - end) > max(1e-6 * abs(end), 1e-30)]
+    for g, fault in ((f, "jumps"), (f.derivative, "has a kink")):
+        values = g(points)
+        size = np.maximum(np.abs(values[:-1]), np.abs(values[1:]))
+        tolerance = 1e-7 * (size + typical_size(values, points, domain))
+        left, right = points[:-1], points[1:]
+        for _ in range(45):
+            middle = (left + right) / 2
+            first, second = _unexplained(g, left, middle), _unexplained(g, middle, right)
+            suspect = ~(np.maximum(first, second) <= tolerance)
+            left = np.where(first > second, left, middle)[suspect]
+            right = np.where(first > second, middle, right)[suspect]
+            tolerance = tolerance[suspect]
+            if not suspect.any():
+                break
+        else:
+            raise _not_smooth(left[np.argmin(np.abs(left))], fault)
+
+
+def _unexplained(g: ScalarFunction, left: Array, right: Array) -> Array:
+    return np.abs(g(right) - g(left) - (right - left) * g.derivative((left + right) / 2))
+
+
+def _not_smooth(point: float, fault: str) -> SettingError:
+    return unusable(
+        f"is not smooth: it {fault} near {round(point, 12) + 0.0:.6g}. Newton's method needs "
+        "f and f' continuous and f'' finite; round the spot off"
+    )
+
+
+def lowest_point(g: Callable[[Array], Array], points: Array) -> float:
+    """Where g is least: the best of the samples, improved by sampling ever closer around it."""
+    for _ in range(8):
+        best = int(np.nanargmin(g(points)))
+        point = float(points[best])
+        left, right = points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)]
+        points = np.union1d(np.linspace(left, point, 17), np.linspace(point, right, 17))
+    return point
