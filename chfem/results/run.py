@@ -59,6 +59,21 @@ class Result:
         """The simulated time of each snapshot."""
         return np.array([time for time, _ in self._snapshots], dtype=float)
 
+    @property
+    def wells(self) -> tuple[float, float] | None:
+        """The values of phi in the two phases, if the free energy has two wells."""
+        wells = (self.info.get("model") or {}).get("wells")
+        return (wells[0], wells[1]) if wells else None
+
+    @cached_property
+    def threshold(self) -> float:
+        """The phi that divides the phases: midway between the wells, or else the mean of phi."""
+        if self.wells:
+            return sum(self.wells) / 2
+        if len(self.history["mass"]):
+            return float(self.history["mass"][0] / self.info["volume"])
+        return float(self.snapshot(0).phi.mean())
+
     def snapshot(self, index: int = -1) -> Snapshot:
         """The fields at `times[index]`."""
         count = len(self._snapshots)
