@@ -1,0 +1,109 @@
+"""Curves over time, with several runs laid over each other."""
+
+import csv
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from chfem.plot.style import Picture, add_legend, curve_axes, line_style
+from chfem.results import Result
+from chfem.results.files import read_manifest, reading
+
+# Steps that grow by more than this factor would crowd the early times out of linear axes.
+WIDE_RANGE = 100
+
+
+def _mass_error(result: Result) -> np.ndarray:
+    mass = result.history["mass"]
+    return (mass - mass[0]) / result.info["volume"]
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: str  # of the file, and of the history's column unless `values` is given
+    label: str
+    caption: str
+    first_row: int = 1  # row 0 is the start, which took no step
+    values: Callable[[Result], np.ndarray] | None = None
+
+
+CURVES = (
+    Curve("energy", "energy", "The free energy.", 0),
+    Curve("mass_error", "mass error", "The drift of the mean of φ.", 0, _mass_error),
+    Curve("step_size", "step size", "The size of each accepted step."),
+    Curve("linear_iterations", "linear iterations", "Linear iterations in each step."),
+    Curve("newton_iterations", "Newton iterations", "Newton iterations in each step."),
+)
+
+
+def draw_histories(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
+    """A picture of each curve, for the runs that have started."""
+    started = {name: result for name, result in runs.items() if len(result.history["time"])}
+    if not started:
+        return []
+    logarithmic = any(map(_spans_decades, started.values()))
+    return [_draw_history(curve, started, logarithmic, folder) for curve in CURVES]
+
+
+def _spans_decades(result: Result) -> bool:
+    steps = result.history["step_size"][1:]
+    return len(steps) > 0 and bool(steps.max() > WIDE_RANGE * steps[0])
+
+
+def _draw_history(
+    curve: Curve, runs: Mapping[str, Result], logarithmic: bool, folder: Path
+) -> Picture:
+    figure, axes = curve_axes("time", curve.label)
+    rows = slice(1 if logarithmic else curve.first_row, None)
+    lines = []
+    for index, result in enumerate(runs.values()):
+        values = (curve.values(result) if curve.values else result.history[curve.name])[rows]
+        marker = "." if len(values) < 30 else ""
+        lines += axes.plot(result.history["time"][rows], values, marker=marker, **line_style(index))
+    if logarithmic:
+        axes.set_xscale("log")
+    if curve.name == "step_size" and logarithmic:
+        axes.set_yscale("log")
+    elif curve.first_row:
+        highest = max(result.history[curve.name][rows].max(initial=0) for result in runs.values())
+        axes.set_ylim(0, 1.1 * highest or 1)
+    if curve.name.endswith("iterations"):
+        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if len(runs) > 1:
+        add_legend(figure, lines, list(runs))
+    figure.savefig(folder / f"{curve.name}.png")
+    return Picture(folder / f"{curve.name}.png", curve.caption)
+
+
+def draw_coarsening(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
+    """The characteristic length and its fit, for the runs that `analyze` has measured."""
+    figure, axes = curve_axes("time", "characteristic length")
+    lines, names = [], []
+    for index, (name, result) in enumerate(runs.items()):
+        if not (result.folder / "analysis.json").exists():
+            continue
+        times, lengths = _read_lengths(result.folder / "analysis.csv")
+        if len(times) < 2:
+            continue
+        lines += axes.loglog(times, lengths, "o", color=line_style(index)["color"], markersize=4)
+        names.append(name)
+        if fit := read_manifest(result.folder / "analysis.json")["coarsening"]:
+            ends = np.array([fit["start"], fit["end"]])
+            lines += axes.loglog(ends, fit["prefactor"] * ends ** fit["exponent"], f"C{index % 10}")
+            names.append(f"exponent {fit['exponent']:.3f}")
+    if not lines:
+        return []
+    add_legend(figure, lines, names)
+    figure.savefig(folder / "coarsening.png")
+    return [Picture(folder / "coarsening.png", "Coarsening, as last measured by chfem analyze.")]
+
+
+def _read_lengths(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    with reading(path), path.open(newline="", encoding="utf-8") as file:
+        rows = [(row["time"], row["characteristic_length"]) for row in csv.DictReader(file)]
+        times, lengths = np.array(rows, dtype=float).reshape(-1, 2).T
+    drawable = (times > 0) & np.isfinite(lengths)
+    return times[drawable], lengths[drawable]

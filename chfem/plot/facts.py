@@ -1,0 +1,46 @@
+"""A run's size, solver statistics and timings, in words for the report's table."""
+
+import numpy as np
+
+from chfem.results import Result
+
+
+def run_facts(result: Result) -> dict[str, str]:
+    """What run.json and the history hold so far; a running job has not written it all."""
+    info, history = result.info, result.history
+    solver = info.get("solver") or {}
+    facts = {
+        "status": result.status,
+        "ranks": info.get("ranks"),
+        "cells": info.get("cells"),
+        "unknowns": info.get("unknowns"),
+        "solver": solver.get("preset"),
+        "multigrid": solver.get("multigrid"),
+        "multigrid setups": solver.get("multigrid_setups"),
+    }
+    if len(history["step"]) > 1:
+        mass_error = np.abs(history["mass"] - history["mass"][0]).max() / info["volume"]
+        facts |= {
+            "time reached": f"{history['time'][-1]:.6g}",
+            "steps": int(history["step"][-1]),
+            "rejected steps": info.get("rejected_steps"),
+            "linear iterations per step": _averages(history["linear_iterations"][1:]),
+            "Newton iterations per step": _averages(history["newton_iterations"][1:]),
+            "energy": f"{history['energy'][0]:.6g} to {history['energy'][-1]:.6g}",
+            "largest mass error": f"{mass_error:.2g}",
+        }
+    for part, seconds in (info.get("timings") or {}).items():
+        facts[f"seconds: {part.replace('_', ' ')}"] = f"{seconds:,.2f}"
+    if memory := info.get("peak_memory_bytes"):
+        facts["peak memory"] = f"{memory / 2**20:,.0f} MiB"
+    versions = (info.get("versions") or {}).items()
+    facts["versions"] = ", ".join(f"{name} {number}" for name, number in versions)
+    return {
+        name: f"{value:,}" if isinstance(value, int) else str(value)
+        for name, value in facts.items()
+        if value is not None
+    }
+
+
+def _averages(counts: np.ndarray) -> str:
+    return f"mean {counts.mean():.1f}, median {np.median(counts):g}, most {counts.max()}"

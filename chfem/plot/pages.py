@@ -1,0 +1,128 @@
+"""What `chfem plot` makes of runs or of a sweep, in the order of the report."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+
+from chfem.errors import InputError
+from chfem.plot import curves, renderer, snapshots
+from chfem.plot.facts import run_facts
+from chfem.plot.fields import ColourScale
+from chfem.plot.report import Report
+from chfem.plot.style import Picture, house_style
+from chfem.plot.sweeps import FIGURES, draw_sweep
+from chfem.results import Result, open_run
+from chfem.results.files import reading, writing
+from chfem.results.sweep import Sweep, is_sweep, open_sweep
+
+logger = logging.getLogger("chfem")
+
+Place = str | PathLike[str]
+
+
+def plot(folders: Place | Sequence[Place], output: Place | None = None, movie: bool = True) -> Path:
+    """Draw one run, several laid over each other, or a sweep. Return the path of report.html.
+
+    Everything goes into `output`, by default plots/ in the first folder.
+    """
+    given = [folders] if isinstance(folders, str | PathLike) else folders
+    paths = list(dict.fromkeys(Path(folder).resolve() for folder in given))
+    if not paths:
+        raise InputError("There is nothing to plot. Give the folder of a run or of a sweep.")
+    target = paths[0] / "plots" if output is None else Path(output)
+    if len(paths) == 1 and is_sweep(paths[0]):
+        sweep = open_sweep(paths[0])
+        with writing(target), house_style():
+            return _sweep_report(sweep, target).write(target / "report.html")
+    runs = dict(zip(_names(paths), map(open_run, paths), strict=True))
+    with writing(target), house_style():
+        return _runs_report(runs, target, movie).write(target / "report.html")
+
+
+def _names(paths: Sequence[Path]) -> list[str]:
+    """The shortest ends of the paths that tell them apart."""
+    depth = 1
+    while len({path.parts[-depth:] for path in paths}) < len(paths):
+        depth += 1
+    names = [str(Path(*path.parts[-depth:])) for path in paths]
+    return [name.encode(errors="replace").decode() for name in names]
+
+
+def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Report:
+    report = Report(", ".join(runs))
+    for name, result in runs.items():
+        if result.status != "finished":
+            report.note(
+                f"The status of {name} is {result.status}. {result.info.get('message') or ''}"
+            )
+    histories = curves.draw_histories(runs, folder) + curves.draw_coarsening(runs, folder)
+
+    report.heading("Snapshots")
+    scale = ColourScale.covering(runs.values())
+    movies = []
+    for number, (name, result) in enumerate(runs.items(), start=1):
+        if problem := _snapshot_problem(result):
+            message = f"No snapshots of {name} are drawn: {problem}"
+            logger.warning("%s", message)
+            report.note(message)
+            continue
+        own_folder, prefix = (
+            (folder / f"run_{number}", f"{name}: ") if len(runs) > 1 else (folder, "")
+        )
+        own_folder.mkdir(exist_ok=True)
+        sheet = snapshots.draw_sheet(result, scale, own_folder)
+        report.wide_pictures([Picture(sheet.path, prefix + sheet.caption)])
+        frames = snapshots.draw_frames(result, scale, own_folder)
+        if movie and len(frames) > 1:
+            film = snapshots.make_movie(frames, own_folder)
+            movies.append(Picture(film.path, prefix + film.caption))
+    (report.pictures if len(movies) > 1 else report.wide_pictures)(movies)
+
+    report.heading("Over time")
+    report.pictures(histories)
+
+    report.heading("Solver")
+    facts = [run_facts(result) for result in runs.values()]
+    labels = dict.fromkeys(label for each in sorted(facts, key=len, reverse=True) for label in each)
+    report.table(
+        ["", *runs], ([label, *(each.get(label, "") for each in facts)] for label in labels)
+    )
+
+    report.heading("Settings")
+    report.listings({name: _settings(result) for name, result in runs.items()})
+    return report
+
+
+def _snapshot_problem(result: Result) -> str | None:
+    if not len(result.times):
+        return "it has written none yet."
+    return None if result.snapshot(0).is_flat else renderer.renderer_problem()
+
+
+def _settings(result: Result) -> str:
+    path = result.folder / "config.yaml"
+    with reading(path):
+        return path.read_text(encoding="utf-8")
+
+
+def _sweep_report(sweep: Sweep, folder: Path) -> Report:
+    report = Report(_names([sweep.folder])[0])
+    if unfinished := [row["run"] for row in sweep.rows if row.get("status") != "finished"]:
+        message = f"These runs of the sweep did not finish: {', '.join(unfinished)}."
+        logger.warning("%s", message)
+        report.note(message)
+    report.heading("Curves")
+    report.pictures(draw_sweep(sweep, folder))
+    report.heading("Runs")
+    columns = [column for column in sweep.rows[0] if column != "run"]
+    report.table(
+        [column if column in sweep.keys else column.replace("_", " ") for column in columns],
+        ([_cell(row, column) for column in columns] for row in sweep.rows),
+    )
+    return report
+
+
+def _cell(row: Mapping[str, str], column: str) -> str:
+    text = row[column]
+    return f"{float(text):.4g}" if column in FIGURES and text else text

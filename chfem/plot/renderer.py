@@ -1,0 +1,124 @@
+"""Everything that needs pyvista and OpenGL: isosurfaces and curved surfaces, as images."""
+
+import functools
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chfem.results import Snapshot
+
+if TYPE_CHECKING:
+    import pyvista
+
+PIXELS = 720
+PROBE_SECONDS = 120
+PROBE = """
+import pyvista
+plotter = pyvista.Plotter(off_screen=True, window_size=[64, 64])
+plotter.add_mesh(pyvista.Sphere(), color="red")
+if plotter.screenshot(return_img=True).std(axis=(0, 1)).max() == 0:
+    raise SystemExit("the picture is blank")
+"""
+NO_PYVISTA = "pyvista is not installed. Install it: pip install pyvista"
+NO_OPENGL = (
+    "pyvista cannot render here ({}). Install EGL and Mesa (apt install libegl1 libgl1 "
+    "libgl1-mesa-dri), or, with a VTK older than 9.4, install xvfb and use `xvfb-run chfem plot`."
+)
+
+
+@functools.cache
+def renderer_problem() -> str | None:
+    """Why 3D pictures cannot be made here and what to install, or None if they can."""
+    if find_spec("pyvista") is None:
+        return NO_PYVISTA
+    # Without OpenGL, VTK may crash the process that tries it. -P keeps the user's folder,
+    # and any script in it named like a module, off the import path.
+    try:
+        probe = subprocess.run(
+            [sys.executable, "-P", "-c", PROBE],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=PROBE_SECONDS,
+        )
+    except subprocess.TimeoutExpired:
+        return NO_OPENGL.format(f"a test picture took over {PROBE_SECONDS} s")
+    if probe.returncode == 0:
+        return None
+    if probe.returncode < 0:
+        return NO_OPENGL.format(f"a test picture crashed with signal {-probe.returncode}")
+    return NO_OPENGL.format(probe.stderr.strip().rpartition("\n")[2] or "a test picture failed")
+
+
+def render_isocaps(
+    snapshot: Snapshot, level: float, limits: tuple[float, float], colormap: str
+) -> np.ndarray:
+    """The region where phi exceeds `level`: its isosurface, closed by caps on the walls."""
+    import pyvista
+
+    grid = snapshot.to_pyvista()
+    choice = {"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}
+    walls = grid.extract_surface(**choice)
+    colours = {"scalars": "phi", "clim": limits, "cmap": colormap, "show_scalar_bar": False}
+    isosurface = grid.contour([level], scalars="phi")
+    caps = walls.clip_scalar(scalars="phi", value=level, invert=False)
+    edges = walls.extract_feature_edges(manifold_edges=False, non_manifold_edges=False)
+    with _scene() as plotter:
+        if isosurface.n_cells:
+            plotter.add_mesh(isosurface, smooth_shading=True, ambient=0.2, specular=0.2, **colours)
+        if caps.n_cells:
+            plotter.add_mesh(caps, ambient=0.65, diffuse=0.4, **colours)
+        if edges.n_cells:
+            plotter.add_mesh(edges, color="black", line_width=2)
+        else:
+            plotter.add_mesh(walls, color="gray", opacity=0.12)
+        return _photograph(plotter, snapshot)
+
+
+def render_surface(snapshot: Snapshot, limits: tuple[float, float], colormap: str) -> np.ndarray:
+    """A curved surface, coloured by phi."""
+    with _scene() as plotter:
+        plotter.add_mesh(
+            snapshot.to_pyvista(),
+            scalars="phi",
+            clim=limits,
+            cmap=colormap,
+            show_scalar_bar=False,
+            ambient=0.65,
+            diffuse=0.4,
+        )
+        return _photograph(plotter, snapshot)
+
+
+@contextmanager
+def _scene() -> Iterator["pyvista.Plotter"]:
+    import pyvista
+    from vtkmodules.vtkCommonCore import vtkObject
+
+    # VTK warns that there is no display before it goes on without one.
+    was_warning = vtkObject.GetGlobalWarningDisplay()
+    vtkObject.GlobalWarningDisplayOff()
+    plotter = pyvista.Plotter(off_screen=True, window_size=[PIXELS, PIXELS])
+    try:
+        plotter.set_background("white")
+        plotter.add_axes(color="black", viewport=(0, 0, 0.2, 0.2))
+        yield plotter
+    finally:
+        plotter.close()
+        vtkObject.SetGlobalWarningDisplay(was_warning)
+
+
+def _photograph(plotter: "pyvista.Plotter", snapshot: Snapshot) -> np.ndarray:
+    """A view that depends on the mesh alone, so that a movie holds still."""
+    centre = (snapshot.points.min(axis=0) + snapshot.points.max(axis=0)) / 2
+    radius = np.linalg.norm(snapshot.points - centre, axis=1).max()
+    towards_camera = np.array([0.5, -0.75, 0.45])
+    plotter.camera_position = [centre + 4 * radius * towards_camera, centre, (0, 0, 1)]
+    plotter.camera.clipping_range = (2 * radius, 6 * radius)
+    return np.array(plotter.screenshot(return_img=True))

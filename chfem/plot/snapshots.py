@@ -1,0 +1,107 @@
+"""A run's snapshots: a picture of each, a sheet with a few of them, and a movie."""
+
+import logging
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import imageio.v2 as imageio
+import numpy as np
+from matplotlib.figure import Figure
+
+from chfem.plot.fields import ColourScale, draw_snapshot
+from chfem.plot.style import Picture
+from chfem.results import Result, Snapshot
+
+logger = logging.getLogger("chfem")
+
+MOST_FRAMES = 200
+MOST_PANELS = 8
+MOVIE_SECONDS = 8
+FRAME_RATES = (2, 25)
+
+
+def draw_sheet(result: Result, scale: ColourScale, folder: Path) -> Picture:
+    """Snapshots from the first to the last, side by side."""
+    indices = _spread(len(result.times), MOST_PANELS)
+    first = result.snapshot(0)
+    aspect = _height_over_width(first)
+    rows = -(-len(indices) // (4 if aspect > 0.5 else 2))
+    columns = -(-len(indices) // rows)
+    width = 2.7 if aspect > 0.5 else 5.4
+    inches = (width * columns + 1.4, (width * aspect + 0.3) * rows + 0.5)
+    figure = Figure(figsize=inches, layout="compressed")
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(indices))]
+    for place, (axes, index) in enumerate(zip(panels, indices, strict=True)):
+        draw_snapshot(axes, result.snapshot(index), scale, result.threshold)
+        if place % columns:
+            axes.set(ylabel="", yticklabels=[])
+        if place + columns < len(panels):
+            axes.set(xlabel="", xticklabels=[])
+    scale.add_bar(figure, panels)
+    figure.savefig(folder / "snapshots.png", bbox_inches="tight")
+    shown = f"The region where φ > {result.threshold:.6g}" if first.dimension == 3 else "φ"
+    caption = f"{shown}, in {len(indices)} of {len(result.times)} snapshots."
+    return Picture(folder / "snapshots.png", caption)
+
+
+def draw_frames(result: Result, scale: ColourScale, folder: Path) -> list[Path]:
+    """Pictures of one size, named by the snapshot's index."""
+    frames = folder / "snapshots"
+    frames.mkdir(exist_ok=True)
+    # An earlier call may have drawn other snapshots, or used another colour scale.
+    for stale in frames.glob(f"phi_{'[0-9]' * 5}.png"):
+        stale.unlink()
+    # Whole quarter inches are whole blocks of pixels, as the video codec wants them.
+    inches = (6.5, round(4 * (4.5 * _height_over_width(result.snapshot(0)) + 1)) / 4)
+    figure = Figure(figsize=inches, layout="compressed")
+    axes = figure.add_subplot()
+    scale.add_bar(figure, [axes])
+    paths = []
+    for index in _spread(len(result.times), MOST_FRAMES):
+        axes.clear()
+        draw_snapshot(axes, result.snapshot(index), scale, result.threshold)
+        paths.append(frames / f"phi_{index:05d}.png")
+        figure.savefig(paths[-1])
+        # The first frame's layout is kept, so that the movie holds still.
+        figure.set_layout_engine(None)
+    return paths
+
+
+def make_movie(frames: Sequence[Path], folder: Path) -> Picture:
+    """An MP4 where ffmpeg works, and a GIF otherwise."""
+    rate = int(np.clip(len(frames) / MOVIE_SECONDS, *FRAME_RATES))
+    mp4, gif = folder / "movie.mp4", folder / "movie.gif"
+    caption = f"A movie of {len(frames)} snapshots."
+    mp4.unlink(missing_ok=True)
+    gif.unlink(missing_ok=True)
+    if find_spec("imageio_ffmpeg"):
+        try:
+            _write_frames(mp4, frames, fps=rate, quality=7, ffmpeg_log_level="quiet")
+        except (OSError, RuntimeError):
+            mp4.unlink(missing_ok=True)
+        if mp4.exists():
+            return Picture(mp4, caption)
+        logger.warning("ffmpeg could not write %s, so the movie is a GIF.", mp4)
+    _write_frames(gif, frames, duration=1000 / rate, loop=0)
+    return Picture(gif, caption)
+
+
+def _write_frames(movie: Path, frames: Sequence[Path], **options: Any) -> None:
+    writer = imageio.get_writer(movie, mode="I", **options)
+    with writer:
+        for frame in frames:
+            writer.append_data(imageio.imread(frame)[..., :3])
+
+
+def _spread(count: int, most: int) -> list[int]:
+    """Up to `most` of `count` indices, evenly spread, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+def _height_over_width(snapshot: Snapshot) -> float:
+    if not snapshot.is_flat:
+        return 1.0
+    width, height, _ = np.ptp(snapshot.points, axis=0)
+    return float(np.clip(height / width, 0.25, 1.5))

@@ -1,0 +1,64 @@
+"""The look that all the figures share."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+CURVE_INCHES = (6.0, 4.0)
+DOTS_PER_INCH = 128
+LINE_STYLES = ("-", "--", "-.", ":")
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A picture or a movie that has been written, with the words that go under it."""
+
+    path: Path
+    caption: str
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Set the user's matplotlibrc aside: it may ask for TeX, or crop a movie's frames."""
+    settings = {"font.size": 12, "grid.alpha": 0.3, "figure.dpi": DOTS_PER_INCH}
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading a name with dollar signs as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def curve_axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=CURVE_INCHES, layout="constrained")
+    axes = figure.add_subplot(xlabel=plain(x_label), ylabel=plain(y_label))
+    axes.grid()
+    axes.ticklabel_format(scilimits=(-3, 5), useMathText=True)
+    return figure, axes
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Lines differ in dashes too, so that two that agree can both be seen."""
+    return {"color": f"C{index % 10}", "linestyle": LINE_STYLES[index % len(LINE_STYLES)]}
+
+
+def add_legend(figure: Figure, lines: Sequence[Line2D], names: Sequence[str]) -> None:
+    """A legend below the axes, where it hides no curve. The figure grows to hold it."""
+    columns = max(1, min(len(names), 56 // (max(map(len, names)) + 7)))
+    legend = figure.legend(
+        lines, ["?"] * len(names), loc="outside lower center", ncols=columns, frameon=False
+    )
+    # Older versions of matplotlib drop a label that starts with an underscore.
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=plain(name), fontsize=10)
+    figure.set_figheight(CURVE_INCHES[1] + 0.25 * -(-len(names) // columns))
