@@ -173,7 +173,7 @@ def test_a_sweep_has_a_line_for_each_crossed_key_and_none_for_a_paired_one(tmp_p
     np.testing.assert_array_equal(lines(figure), expected)
     names = [text.get_text() for text in figure.legends[0].texts]
     assert names == ["model.epsilon = 0.5", "model.epsilon = 0.25"]
-    assert {"Newton, <again>", "These runs of the sweep did not finish: f."} <= set(page.text)
+    assert {"41", "The status of f is failed. Newton, <again>"} <= set(page.text)
 
 
 def test_a_sweep_over_words_lists_them_along_the_axis(tmp_path, figures):

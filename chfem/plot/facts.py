@@ -33,8 +33,7 @@ def run_facts(result: Result) -> dict[str, str]:
         facts[f"seconds: {part.replace('_', ' ')}"] = f"{seconds:,.2f}"
     if memory := info.get("peak_memory_bytes"):
         facts["peak memory"] = f"{memory / 2**20:,.0f} MiB"
-    versions = (info.get("versions") or {}).items()
-    facts["versions"] = ", ".join(f"{name} {number}" for name, number in versions)
+    facts |= {f"version of {name}": number for name, number in info.get("versions", {}).items()}
     return {
         name: f"{value:,}" if isinstance(value, int) else str(value)
         for name, value in facts.items()

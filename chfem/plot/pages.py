@@ -11,7 +11,7 @@ from chfem.plot.facts import run_facts
 from chfem.plot.fields import ColourScale
 from chfem.plot.report import Report
 from chfem.plot.style import Picture, house_style
-from chfem.plot.sweeps import FIGURES, draw_sweep
+from chfem.plot.sweeps import draw_sweep, sweep_table
 from chfem.results import Result, open_run
 from chfem.results.files import reading, writing
 from chfem.results.sweep import Sweep, is_sweep, open_sweep
@@ -53,9 +53,7 @@ def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Repor
     report = Report(", ".join(runs))
     for name, result in runs.items():
         if result.status != "finished":
-            report.note(
-                f"The status of {name} is {result.status}. {result.info.get('message') or ''}"
-            )
+            report.note(_status_note(name, result.status, result.info.get("message")))
     histories = curves.draw_histories(runs, folder) + curves.draw_coarsening(runs, folder)
 
     report.heading("Snapshots")
@@ -108,21 +106,17 @@ def _settings(result: Result) -> str:
 
 def _sweep_report(sweep: Sweep, folder: Path) -> Report:
     report = Report(_names([sweep.folder])[0])
-    if unfinished := [row["run"] for row in sweep.rows if row.get("status") != "finished"]:
-        message = f"These runs of the sweep did not finish: {', '.join(unfinished)}."
-        logger.warning("%s", message)
-        report.note(message)
+    for row in sweep.rows:
+        if row["status"] != "finished":
+            note = _status_note(row["run"], row["status"], row.get("message"))
+            logger.warning("%s", note)
+            report.note(note)
     report.heading("Curves")
     report.pictures(draw_sweep(sweep, folder))
     report.heading("Runs")
-    columns = [column for column in sweep.rows[0] if column != "run"]
-    report.table(
-        [column if column in sweep.keys else column.replace("_", " ") for column in columns],
-        ([_cell(row, column) for column in columns] for row in sweep.rows),
-    )
+    report.table(*sweep_table(sweep))
     return report
 
 
-def _cell(row: Mapping[str, str], column: str) -> str:
-    text = row[column]
-    return f"{float(text):.4g}" if column in FIGURES and text else text
+def _status_note(name: str, status: str, message: str | None) -> str:
+    return f"The status of {name} is {status}. {message or ''}".rstrip()

@@ -12,7 +12,7 @@ from chfem.results.sweep import Sweep
 FIGURES = {
     "mean_iterations": "mean linear iterations",
     "median_iterations": "median linear iterations",
-    "max_iterations": "most linear iterations",
+    "max_iterations": "maximum linear iterations",
     "mean_newton_iterations": "mean Newton iterations",
     "seconds_per_step": "seconds per step",
     "final_energy": "final energy",
@@ -52,6 +52,14 @@ def draw_sweep(sweep: Sweep, folder: Path) -> list[Picture]:
         figure.savefig(folder / f"{column}.png")
         pictures.append(Picture(folder / f"{column}.png", f"The {label} against {across}."))
     return pictures
+
+
+def sweep_table(sweep: Sweep) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of summary.csv, rounded for reading."""
+    columns = [column for column in sweep.rows[0] if column not in ("run", "message")]
+    header = [column if column in sweep.keys else column.replace("_", " ") for column in columns]
+    digits = {column: 4 if column in FIGURES else 6 for column in columns} | {"final_energy": 6}
+    return header, [[_short(row[name], digits[name]) for name in columns] for row in sweep.rows]
 
 
 def _distinct(sweep: Sweep, key: str) -> list[str]:
@@ -97,6 +105,6 @@ def _number(text: str) -> float:
         return math.nan
 
 
-def _short(text: str) -> str:
+def _short(text: str, digits: int = 4) -> str:
     number = _number(text)
-    return text if math.isnan(number) or text.isdigit() else f"{number:.4g}"
+    return text if math.isnan(number) or text.isdigit() else f"{number:.{digits}g}"

@@ -31,6 +31,6 @@ def open_sweep(folder: Path) -> Sweep:
         raise InputError(f"{summary} lists no run yet. Wait for the sweep's first run to end.")
     with reading(summary):
         keys = list(manifest["keys"])
-        if missing := {"run", *keys} - rows[0].keys():
+        if missing := {"run", "status", *keys} - rows[0].keys():
             raise ValueError(f"it has no column {min(missing)}")
     return Sweep(folder.absolute(), keys, rows)
