@@ -96,7 +96,7 @@ def _vtu_field(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         for name, values in mesh.point_data.items()
         if values.size == len(vertices) and not name.startswith("vtk")
     }
-    names = [name for name in ("phi", "c") if name in scalars][:1] or list(scalars)
+    names = ["phi"] if "phi" in scalars else ["c"] if "c" in scalars else list(scalars)
     if len(names) != 1:
         raise InputError(
             f"{path} has {'the scalars ' + ', '.join(names) if names else 'no scalar'} as point "

@@ -3,18 +3,19 @@
 Gmsh runs in a process of its own: it can crash, takes over signals and may start its own MPI.
 """
 
-import codecs
+import contextlib
 import importlib.util
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from chfem.errors import InputError
 from chfem.inputs.msh import read_msh
-from chfem.inputs.reading import RawMesh
+from chfem.inputs.reading import RawMesh, reading, without_byte_order_mark
 
 _MODULE_AS_PROGRAM = "import gmsh, sys; gmsh.initialize(sys.argv, run=True); gmsh.finalize()"
 
@@ -29,13 +30,14 @@ _LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "SLURM_")
 
 
 def read_geo(path: Path) -> RawMesh:
-    if path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        raise InputError(f"{path} is in UTF-16, which Gmsh cannot read. Save it as UTF-8.")
-    with tempfile.TemporaryDirectory(prefix="chfem-gmsh-") as folder:
+    with (
+        tempfile.TemporaryDirectory(prefix="chfem-gmsh-") as folder,
+        _as_gmsh_needs_it(path) as script,
+    ):
         settings, output = Path(folder, "settings.geo"), Path(folder, "mesh.msh")
         settings.write_text(_SETTINGS)
         process = subprocess.run(
-            [*_gmsh_command(path), path.absolute(), settings, "-3", "-v", "1", "-o", output],
+            [*_gmsh_command(path), script, settings, "-3", "-v", "1", "-o", output],
             env=_environment(folder),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -44,10 +46,27 @@ def read_geo(path: Path) -> RawMesh:
             errors="replace",
             check=False,
         )
-        _require_success(path, process)
+        _require_success(path, script, process)
         if not output.exists():
             raise InputError(f"{path}: Gmsh wrote no mesh. Remove any Exit or Abort command.")
         return read_msh(output, source=path)
+
+
+@contextlib.contextmanager
+def _as_gmsh_needs_it(path: Path) -> Iterator[Path]:
+    """The file or a mended copy: Gmsh reads no UTF-16, and skips a last line that has no end."""
+    with reading(path, "a Gmsh script"):
+        content = path.read_bytes()
+        mended = without_byte_order_mark(content).removesuffix(b"\n") + b"\n"
+    if mended == content:
+        yield path.absolute()
+        return
+    # Beside the original if possible, where the files that it includes are looked for.
+    beside = path.absolute().parent if os.access(path.parent, os.W_OK) else None
+    with tempfile.NamedTemporaryFile(dir=beside, prefix=".chfem-", suffix=".geo") as copy:
+        copy.write(mended)
+        copy.flush()
+        yield Path(copy.name)
 
 
 def _gmsh_command(path: Path) -> list[str]:
@@ -71,11 +90,11 @@ def _environment(home: str) -> dict[str, str]:
     return kept | {"GMSH_HOME": home}
 
 
-def _require_success(path: Path, process: subprocess.CompletedProcess[str]) -> None:
+def _require_success(path: Path, script: Path, process: subprocess.CompletedProcess[str]) -> None:
     lines = process.stdout.strip().splitlines()
     errors = [line.partition(":")[2].strip() for line in lines if line.startswith("Error")]
     if errors:
-        cause = errors[0].replace(f"'{path.absolute()}', ", "")
+        cause = errors[0].replace(f"'{script}', ", "")
         raise InputError(f"{path}: Gmsh reports: {cause}. Correct the file, or open it in Gmsh.")
     if process.returncode == 0:
         return

@@ -44,7 +44,7 @@ class LinearField:
 
     @cached_property
     def _centres(self) -> KDTree:
-        return _tree(sum(self._vertices[corner] for corner in self._cells.T) / len(self._cells.T))
+        return _tree(np.mean([self._vertices[corner] for corner in self._cells.T], axis=0))
 
     @cached_property
     def _radii(self) -> np.ndarray:

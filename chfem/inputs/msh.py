@@ -4,7 +4,6 @@ meshio's section readers are called one by one. Its whole-file reader fails when
 entities are in a physical group, and loses groups that overlap or share a name.
 """
 
-import codecs
 import re
 import tempfile
 from pathlib import Path
@@ -16,7 +15,7 @@ from meshio.gmsh import _gmsh22, _gmsh41
 from meshio.gmsh.main import _read_header
 
 from chfem.errors import InputError
-from chfem.inputs.reading import RawMesh, missing_point, reading
+from chfem.inputs.reading import RawMesh, missing_point, reading, without_byte_order_mark
 
 Names = dict[tuple[int, int], str]
 
@@ -25,7 +24,7 @@ def read_msh(path: Path, source: Path | None = None) -> RawMesh:
     """Read `path`. Errors name `source`, the file it was made from, if there is one."""
     source = source or path
     with reading(source, "a Gmsh mesh"), tempfile.TemporaryFile() as file:
-        content = _without_byte_order_mark(path.read_bytes())
+        content = without_byte_order_mark(path.read_bytes())
         _require_whole(content, source)
         file.write(content)  # meshio needs a real file
         _seek(file, content, "MeshFormat")
@@ -37,12 +36,6 @@ def read_msh(path: Path, source: Path | None = None) -> RawMesh:
         raise InputError(
             f"{source} has Gmsh's format {version}. Save it with Mesh.MshFileVersion = 4.1 or 2.2."
         )
-
-
-def _without_byte_order_mark(content: bytes) -> bytes:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16").encode()
-    return content.removeprefix(codecs.BOM_UTF8)
 
 
 def _require_whole(content: bytes, source: Path) -> None:

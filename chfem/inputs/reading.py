@@ -1,5 +1,6 @@
 """What the readers share: a mesh as a file lists it, and one way to fail."""
 
+import codecs
 import contextlib
 import io
 import warnings
@@ -36,8 +37,8 @@ class RawMesh:
             whole = [
                 values.ravel()
                 for name, values in data.items()
-                if values.dtype.kind in "iu"
-                and values.size == len(block)
+                if values.size == len(block)
+                and (values % 1 == 0).all()  # DOLFINx's text files give markers no type
                 and not name.startswith(("vtk", "gmsh:"))
             ]
             if len(whole) != 1:
@@ -81,6 +82,12 @@ def reading(path: Path, kind: str) -> Iterator[None]:
             f"{path} cannot be read as {kind}: it is cut off, damaged or in another format "
             f"({detail}). Write or copy it again."
         ) from error
+
+
+def without_byte_order_mark(content: bytes) -> bytes:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16").encode()
+    return content.removeprefix(codecs.BOM_UTF8)
 
 
 def missing_point(path: Path) -> InputError:

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 
 import meshio
 import numpy as np
+from scipy.spatial import KDTree
 
 from chfem.errors import InputError
 from chfem.inputs.reading import RawMesh, missing_point, reading, require_file
@@ -74,11 +75,19 @@ def _with_inline_arrays(content: bytes) -> Element:
     return root
 
 
+def _first_copies(points: np.ndarray) -> np.ndarray:
+    """Where each point first appears. In DOLFINx's files, copies differ by round-off."""
+    pairs = KDTree(points).query_pairs(1e-13 * np.abs(points).max(), output_type="ndarray")
+    first = np.arange(len(points))
+    np.minimum.at(first, pairs[:, 1], pairs[:, 0])
+    return first
+
+
 def _join(path: Path, pieces: list[meshio.Mesh]) -> RawMesh:
     points = np.vstack([piece.points for piece in pieces])
     kept = renumbered = np.arange(len(points))
     if len(pieces) > 1:  # pieces repeat the points on their borders
-        _, kept, renumbered = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        kept, renumbered = np.unique(_first_copies(points), return_inverse=True)
     mesh = RawMesh(points[kept])
     for name in pieces[0].point_data:
         mesh.point_data[name] = np.concatenate([piece.point_data[name] for piece in pieces])[kept]
@@ -90,7 +99,7 @@ def _join(path: Path, pieces: list[meshio.Mesh]) -> RawMesh:
                 continue
             if block.data.min() < 0 or block.data.max() >= len(piece.points):
                 raise missing_point(path)
-            cells = renumbered.ravel()[block.data.astype(np.int64) + start]
+            cells = renumbered[block.data.astype(np.int64) + start]
             mesh.blocks.append(meshio.CellBlock(block.type, cells))
             data = {name: values[index] for name, values in piece.cell_data.items()}
             mesh.add_numbered_groups(mesh.blocks[-1], data)
