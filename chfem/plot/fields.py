@@ -87,9 +87,10 @@ def draw_height(axes: Axes3D, snapshot: Snapshot, scale: ColourScale) -> None:
         antialiased=False,
     )
     width, depth, _ = np.ptp(snapshot.points, axis=0)
-    axes.set(xlabel="x", ylabel="y", zlabel="φ", zlim=scale.limits)
+    axes.set(xlabel="x", ylabel="y", zlim=scale.limits)
     axes.set_box_aspect((width, depth, 0.45 * max(width, depth)), zoom=0.88)
     axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
+    axes.tick_params(pad=0, labelsize="small")
     axes.view_init(elev=35, azim=-55)
 
 
