@@ -77,6 +77,8 @@ def parse_formula(
     names: dict[str, Tree] = {**CONSTANTS}
     names |= {_identifier(name): float(value) for name, value in parameters.items()}
     names |= {name: name for name in variables}
+    if "e" not in parameters and re.search(r"(?<![\w.])e-\d", text):
+        raise FormulaError("e alone is 2.718...; write a power of ten as in 5e-3, or e - 3 apart")
     return Formula(_translate(_syntax_tree(text), names, depth=0))
 
 

@@ -111,6 +111,11 @@ class SolverConfig(Section):
         "standard",
         description="`standard`, or `paper` for the paper's start, tolerances and stopping test.",
     )
+    scaling: Annotated[Literal["balanced", "paper"], choice("balanced", "paper")] = Field(
+        "balanced",
+        description="The weight of the mass matrix in the blocks of `minres`: `balanced`, which "
+        "takes fewer iterations, or `paper`.",
+    )
     petsc: dict[str, PetscValue] = Field(
         {}, description="PETSc options without a prefix, such as `{snes_view: true}`. These win."
     )

@@ -1,0 +1,3 @@
+from chfem.cli import main
+
+main()

@@ -1,0 +1,176 @@
+"""The command line. Each command imports what it needs, so that `--help` loads no PETSc."""
+
+import logging
+import sys
+import time
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+import click
+
+from chfem.errors import ChfemError
+from chfem.launcher import launched_as, refuse_foreign_launcher
+from chfem.version import __version__
+
+if TYPE_CHECKING:
+    from chfem.config import Config
+
+_STARTED = time.monotonic()
+_STOPPED = 75  # EX_TEMPFAIL: try again
+
+_path = click.Path(path_type=Path)
+_set_option = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a setting, as in --set time.end=0.1. May be repeated.",
+)
+_quiet_option = click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="chfem", message="%(prog)s %(version)s")
+def commands() -> None:
+    """Simulate the Cahn-Hilliard equation with finite elements.
+
+    Exit status: 0 done, 1 the run failed, 2 bad input, 75 stopped and ready for --resume.
+    """
+
+
+@commands.command()
+@click.argument("config", type=_path)
+@click.option("-o", "--output", type=_path, metavar="DIR", help="Default: results/CONFIG's name.")
+@_set_option
+@click.option("--resume", is_flag=True, help="Continue the run in the folder, if there is one.")
+@click.option("--overwrite", is_flag=True, help="Replace the run in the folder.")
+@_quiet_option
+def run(
+    config: Path,
+    output: Path | None,
+    overrides: tuple[str, ...],
+    resume: bool,
+    overwrite: bool,
+    quiet: bool,
+) -> int:
+    """Run a simulation."""
+    settings = _load_once(config, overrides)
+    from mpi4py import MPI
+
+    from chfem.runner import Job
+
+    job = Job(
+        settings, output, MPI.COMM_WORLD, _STARTED, resume=resume, overwrite=overwrite, quiet=quiet
+    )
+    return _STOPPED if job.execute() == "stopped" else 0
+
+
+@commands.command()
+@click.argument("config", type=_path)
+@_set_option
+def check(config: Path, overrides: tuple[str, ...]) -> None:
+    """Show a config's settings, model, size and warnings, without running it."""
+    settings = _load_once(config, overrides)
+    from chfem.check import report
+
+    if _is_first_process():
+        click.echo(report(settings))
+
+
+@commands.command()
+@click.argument("folders", nargs=-1, required=True, type=_path, metavar="DIR...")
+@click.option("-o", "--output", type=_path, metavar="DIR", help="Default: plots/ in the first DIR.")
+@click.option("--no-movie", is_flag=True, help="Leave out the movie.")
+def plot(folders: tuple[Path, ...], output: Path | None, no_movie: bool) -> None:
+    """Draw a run, several runs over each other, or a sweep."""
+    from chfem.plot import plot
+
+    if _is_first_process():
+        click.echo(f"The report is {plot(folders, output, movie=not no_movie)}")
+
+
+@commands.command()
+@click.argument("folder", type=_path, metavar="DIR")
+def analyze(folder: Path) -> None:
+    """Measure the microstructure in each snapshot of a run."""
+    from chfem.analysis import analyze
+
+    if _is_first_process():
+        click.echo(analyze(folder))
+
+
+@commands.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the bundled configs, or write one into this folder."""
+    from chfem import examples
+
+    if _is_first_process():
+        click.echo(examples.listing() if name is None else examples.write(name, Path()))
+
+
+@commands.command()
+def doctor() -> int:
+    """Check the installation: versions, MPI, hypre, compiler, cache and rendering."""
+    from chfem.doctor import examine
+
+    findings, healthy = examine()
+    if _is_first_process():
+        click.echo(findings)
+    return 0 if healthy else 1
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    logging.getLogger("chfem").addHandler(handler)
+    try:
+        status = commands.main(prog_name="chfem", standalone_mode=False)
+    except click.ClickException as error:
+        usage = error.ctx if isinstance(error, click.UsageError) else None
+        hint = f" See '{usage.command_path} --help'." if usage and sys.argv[1:] else ""
+        _fail(("error: " if sys.argv[1:] else "") + error.format_message() + hint, error.exit_code)
+    except click.Abort:
+        _fail("error: Interrupted.", 130)
+    except ChfemError as error:
+        _fail(f"error: {error}", error.exit_status)
+    except MemoryError:
+        _fail("error: Out of memory. Use a coarser mesh, another preset or more machines.", 1)
+    except ModuleNotFoundError as error:
+        _fail(f"error: {error.name} is not installed. `chfem doctor` says what is missing.", 1)
+    except Exception:
+        _fail(f"{traceback.format_exc()}error: This is a fault in chfem. Please report it.", 1)
+    sys.exit(status or 0)
+
+
+def _is_first_process() -> bool:
+    return launched_as()[1] == 0
+
+
+def _load_once(path: Path, overrides: tuple[str, ...]) -> "Config":
+    """Under mpirun only rank 0 reads the file, which may be a pipe or change meanwhile."""
+    from chfem.config import load_config
+
+    if launched_as()[0] == 1:
+        return load_config(path, overrides)
+    refuse_foreign_launcher()
+    from mpi4py import MPI
+
+    from chfem.parallel import on_root
+
+    return on_root(MPI.COMM_WORLD, load_config, path, overrides)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    """Print one message, however many ranks there are, and end them all."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is not None and mpi.COMM_WORLD.size > 1:
+        from chfem.parallel import report_once
+
+        report_once(mpi.COMM_WORLD, message, status)
+    elif _is_first_process():
+        click.echo(message, err=True)
+    else:
+        time.sleep(1)  # or the launcher may end the first process before it has spoken
+    sys.exit(status)

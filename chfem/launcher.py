@@ -1,0 +1,35 @@
+"""What the program that started this process (mpirun, srun) says about the job."""
+
+import os
+
+from chfem.errors import InputError
+
+_SIZE_AND_RANK_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+def launched_as() -> tuple[int, int]:
+    """The size of the job and this process's rank in it, read without starting MPI."""
+    for size_variable, rank_variable in _SIZE_AND_RANK_VARIABLES:
+        size, rank = os.environ.get(size_variable, ""), os.environ.get(rank_variable, "")
+        if size.isdecimal():
+            return int(size), int(rank) if rank.isdecimal() else 0
+    return 1, 0
+
+
+def refuse_foreign_launcher() -> None:
+    """An mpirun of another MPI starts N serial copies, which would all do the whole run."""
+    from mpi4py import MPI
+
+    size, _ = launched_as()
+    if size > 1 and MPI.COMM_WORLD.size == 1:
+        name, version = MPI.get_vendor()
+        raise InputError(
+            f"The launcher started {size} processes, but each is alone in its MPI job: the "
+            f"launcher does not belong to the MPI that chfem uses ({name} {version[0]}). Use "
+            "that MPI's own mpirun, or give srun the matching --mpi option."
+        )

@@ -1,0 +1,117 @@
+"""Boxes: their cells, their periodic sides and their coarser lattices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import permutations
+from math import prod
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from chfem.mesh.blocks import BlockArray, Ids, own_block
+from chfem.mesh.chunk import MeshChunk
+from chfem.mesh.levels import Coarsening
+
+# Coarsening stops at about this many vertices, where a direct solve costs nothing.
+_COARSEST = 100
+
+
+@dataclass(frozen=True)
+class Box:
+    """A lattice of bricks, each cut along its rising diagonal, or along both if `crossed`.
+
+    Ids run through the lattice points in C order, and then through the bricks' centres.
+    """
+
+    bricks: tuple[int, ...]
+    spacing: tuple[float, ...]
+    periodic: tuple[bool, ...]
+    crossed: bool
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(count + 1 for count in self.bricks)
+
+    @property
+    def _vertex_count(self) -> int:
+        return prod(self._shape) + self.crossed * prod(self.bricks)
+
+    def refined(self, times: int) -> "Box":
+        return replace(
+            self,
+            bricks=tuple(count << times for count in self.bricks),
+            spacing=tuple(length / 2**times for length in self.spacing),
+        )
+
+    def chunk(self, comm: MPI.Comm) -> MeshChunk:
+        half_steps = self._half_steps(own_block(comm, self._vertex_count))
+        points = BlockArray(comm, self._vertex_count, half_steps * np.array(self.spacing) / 2)
+        bricks = own_block(comm, prod(self.bricks))
+        origins = np.ravel_multi_index(np.unravel_index(bricks, self.bricks), self._shape)
+        strides = [prod(self._shape[axis + 1 :]) for axis in range(len(self.bricks))]
+        if self.crossed:
+            ring = origins[:, None] + np.array([0, strides[0], sum(strides), strides[1]])
+            centres = np.broadcast_to(prod(self._shape) + bricks[:, None], ring.shape)
+            cells = np.stack([ring, np.roll(ring, -1, axis=1), centres], axis=2)
+        else:
+            # One simplex for each order in which a path can climb the axes (Kuhn's cut).
+            paths = np.array([np.cumsum([0, *order]) for order in permutations(strides)])
+            cells = origins[:, None, None] + paths
+        return MeshChunk(points, cells.reshape(-1, len(self.bricks) + 1), {})
+
+    def twins(self, points: BlockArray) -> BlockArray:
+        """For each vertex, itself, or its image on the lower sides if it lies on an upper one."""
+        comm, size = points.comm, points.size
+        half_steps = np.rint(2 * points.local / self.spacing).astype(np.int64)
+        ids_by_place = BlockArray.sum_of(comm, size, self._ids(half_steps), own_block(comm, size))
+        wrapped = np.where(self.periodic, half_steps % (2 * np.array(self.bricks)), half_steps)
+        return BlockArray(comm, size, ids_by_place.fetch(self._ids(wrapped)))
+
+    def coarsenings(self) -> Iterator[Coarsening]:
+        """Ever coarser lattices. An odd count reaches one fine brick past the box."""
+        box = self
+        if box.crossed:
+            coarse = replace(box, crossed=False)
+            yield box._coarsening_to(coarse)
+            box = coarse
+        while max(box.bricks) > 2 and (box == self or prod(box._shape) > _COARSEST):
+            # Flat bricks are first coarsened along their short axes only.
+            axes = list(zip(box.bricks, box.spacing, strict=True))
+            shortest = min(length for count, length in axes if count > 2)
+            halved = [
+                ((count + 1) // 2, 2 * length)
+                if count > 2 and length < 1.5 * shortest
+                else (count, length)
+                for count, length in axes
+            ]
+            bricks, spacing = zip(*halved, strict=True)
+            coarse = replace(box, bricks=bricks, spacing=spacing)
+            yield box._coarsening_to(coarse)
+            box = coarse
+
+    def _coarsening_to(self, coarse: "Box") -> Coarsening:
+        stride = np.where(np.array(coarse.bricks) < self.bricks, 4, 2)
+
+        def parents(ids: Ids) -> tuple[Ids, NDArray[np.bool_]]:
+            place = self._half_steps(ids)
+            below, above = place // stride, -(-place // stride)
+            hosts = ((below == above) | (place == 2 * np.array(self.bricks))).all(axis=1)
+            above = np.where(self.periodic, above % coarse.bricks, above)
+            return np.stack([coarse._ids(2 * below), coarse._ids(2 * above)], axis=1), hosts
+
+        return Coarsening(coarse._vertex_count, parents)
+
+    def _half_steps(self, ids: Ids) -> Ids:
+        """Coordinates in half bricks: even for lattice points, odd for centres."""
+        centre = ids >= prod(self._shape)
+        place = np.empty((len(ids), len(self.bricks)), dtype=np.int64)
+        place[~centre] = 2 * np.stack(np.unravel_index(ids[~centre], self._shape), axis=1)
+        bricks = np.unravel_index(ids[centre] - prod(self._shape), self.bricks)
+        place[centre] = 2 * np.stack(bricks, axis=1) + 1
+        return place
+
+    def _ids(self, half_steps: Ids) -> Ids:
+        index = tuple(half_steps.T // 2)
+        as_centre = prod(self._shape) + np.ravel_multi_index(index, self.bricks, mode="clip")
+        return np.where(half_steps[:, 0] % 2, as_centre, np.ravel_multi_index(index, self._shape))

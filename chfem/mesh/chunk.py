@@ -1,0 +1,110 @@
+"""A simplex mesh as plain arrays spread over the ranks, before it is partitioned."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from chfem.errors import SettingError
+from chfem.mesh.blocks import BlockArray, Ids
+from chfem.mesh.size import MeshSize
+from chfem.parallel import together
+
+SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+
+
+@dataclass(frozen=True)
+class MeshChunk:
+    """This rank's share of the points, of the cells, and of each named wall's facets."""
+
+    points: BlockArray
+    cells: Ids
+    walls: dict[str, Ids]
+
+    @classmethod
+    def read(cls, comm: MPI.Comm, path: Path) -> "MeshChunk":
+        """Mesh files are serial formats: rank 0 reads one, deals it out and lets go of it."""
+        shares = None
+        with together(comm):
+            if comm.rank == 0:
+                from chfem.inputs.mesh_file import read_mesh_file
+
+                mesh = read_mesh_file(path)
+                shares = [
+                    (
+                        len(mesh.points),
+                        _share(mesh.points, rank, comm.size),
+                        _share(mesh.cells, rank, comm.size),
+                        {name: _share(part, rank, comm.size) for name, part in mesh.walls.items()},
+                    )
+                    for rank in range(comm.size)
+                ]
+        size, points, cells, walls = comm.scatter(shares, root=0)
+        return cls(BlockArray(comm, size, points), cells, walls)
+
+    def bounds(self) -> NDArray[np.float64]:
+        """The lower and the upper corner of the bounding box, in 3D."""
+        comm, local = self.points.comm, self.points.local
+        corners = np.zeros((2, 3))
+        corners[0, : local.shape[1]] = local.min(axis=0, initial=np.inf)
+        corners[1, : local.shape[1]] = local.max(axis=0, initial=-np.inf)
+        comm.Allreduce(MPI.IN_PLACE, corners[0], op=MPI.MIN)
+        comm.Allreduce(MPI.IN_PLACE, corners[1], op=MPI.MAX)
+        return corners
+
+    def size(self) -> MeshSize:
+        cells = self.points.comm.allreduce(len(self.cells))
+        return MeshSize(self.points.size, cells, self.cells.shape[1] - 1)
+
+    def named_walls(self, names: Iterable[str]) -> list[Ids]:
+        """The facets of physical groups, or of sides of the bounding box."""
+        if not names:
+            return []
+        sides = {side: self._facets_on(side) for side in SIDES}
+        walls = {
+            side: part for side, part in sides.items() if self.points.comm.allreduce(len(part))
+        }
+        walls |= self.walls
+        for name in names:
+            if name not in walls:
+                known = f"Its walls are: {', '.join(walls)}." if walls else "It has none."
+                raise SettingError(f"boundary.{name}", f"the mesh has no such wall. {known}")
+        return [walls[name] for name in names]
+
+    def _facets_on(self, side: str) -> Ids:
+        """The facets that lie in one side of the bounding box."""
+        axis, end = divmod(SIDES.index(side), 2)
+        bounds, points = self.bounds()[:, axis], self.points
+        corners = self.cells.shape[1]
+        if axis >= points.local.shape[1]:
+            return np.empty((0, corners - 1), dtype=np.int64)
+        in_side = abs(points.local[:, axis] - bounds[end]) < 1e-9 * np.ptp(bounds)
+        touching = BlockArray(points.comm, points.size, in_side).fetch(self.cells)
+        on_side = touching.sum(axis=1) == corners - 1
+        return self.cells[on_side][touching[on_side]].reshape(-1, corners - 1)
+
+
+def simplex_sizes(corners: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Lengths, areas or volumes, from corner coordinates of shape (simplices, corners, axes)."""
+    return abs(signed_sizes(corners))
+
+
+def signed_sizes(corners: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The same, negative for a mirrored simplex that fills its space."""
+    edges = corners[:, 1:] - corners[:, :1]
+    dimension, axes = edges.shape[1:]
+    if dimension == 1:
+        return np.linalg.norm(edges[:, 0], axis=1)
+    if axes == 2:
+        return (edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]) / 2
+    normals = np.cross(edges[:, 0], edges[:, 1])
+    if dimension == 2:
+        return np.linalg.norm(normals, axis=1) / 2
+    return np.einsum("ij,ij->i", normals, edges[:, 2]) / 6
+
+
+def _share(rows: NDArray, rank: int, ranks: int) -> NDArray:
+    return rows[rank * len(rows) // ranks : (rank + 1) * len(rows) // ranks]

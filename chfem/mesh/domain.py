@@ -1,0 +1,118 @@
+"""The partitioned mesh, with all that the solver needs to know of its geometry."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from chfem import stack
+from chfem.config import MeshConfig, WallConfig
+from chfem.mesh.blocks import BlockArray, own_block
+from chfem.mesh.box import Box
+from chfem.mesh.chunk import MeshChunk, signed_sizes, simplex_sizes
+from chfem.mesh.levels import Coarsening
+from chfem.mesh.refine import coarsening, refine
+from chfem.mesh.size import MeshSize, has_levels, refuse_unless_it_fits
+
+# isort: split
+import dolfinx
+
+_CELLS_PER_BATCH = 50_000
+
+
+class Domain:
+    """A mesh and its P1 space. Vertex arrays follow this rank's dofs, the ghosts last.
+
+    A periodic box is held whole. `twin_ids` tells which vertices share one unknown.
+    """
+
+    def __init__(
+        self, config: MeshConfig, boundary: Mapping[str, WallConfig], comm: MPI.Comm
+    ) -> None:
+        chunk, twins, self.coarsenings = _lay_out(config, comm)
+        self.comm = comm
+        self.has_levels = has_levels(config)
+        self.bounds = chunk.bounds()
+        self.size = chunk.size()
+        self.vertex_count, self.dimension = self.size.vertices, self.size.dimension
+        self.checksum = _checksum(chunk)
+        wetting = _wetting(chunk, boundary)
+
+        self.mesh = stack.create_mesh(comm, chunk.points.local, chunk.cells)
+        del chunk
+        self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
+        self.cells: NDArray[np.int32] = self.space.dofmap.list
+        index_map = self.space.dofmap.index_map
+        self.owned_count: int = index_map.size_local
+
+        nodes = np.empty(self.owned_count + index_map.num_ghosts, dtype=np.int32)
+        nodes[self.cells] = stack.geometry_dofmap(self.mesh)
+        self.points: NDArray[np.float64] = self.mesh.geometry.x[nodes]
+        self.ids = np.asarray(self.mesh.geometry.input_global_indices, dtype=np.int64)[nodes]
+        self.twin_ids = self.ids if twins is None else twins.fetch(self.ids)
+        # For each vertex, the sum over the walls of cos θ times its share of the wall's area.
+        self.wetting = None if wetting is None else wetting.fetch(self.ids)
+
+        flat = self.points[:, : self.mesh.geometry.dim]
+        batches = np.array_split(self.cells, len(self.cells) // _CELLS_PER_BATCH + 1)
+        sizes = np.concatenate([signed_sizes(flat[batch]) for batch in batches])
+        self.cell_sizes, self.cell_is_mirrored = abs(sizes), sizes < 0
+        self.volume: float = comm.allreduce(float(self.cell_sizes.sum()))
+
+
+def _lay_out(
+    config: MeshConfig, comm: MPI.Comm
+) -> tuple[MeshChunk, BlockArray | None, list[Coarsening]]:
+    """The finest mesh, its periodic twins and its coarser levels, finest first."""
+    box, refinements = None, config.refine
+    if config.file is not None:
+        chunk = MeshChunk.read(comm, config.file)
+        refuse_unless_it_fits(chunk.size().refined(refinements), "mesh.file", comm)
+    else:
+        assert config.cells is not None and config.size is not None
+        refuse_unless_it_fits(MeshSize.of_box(config), "mesh.cells", comm)
+        box = Box(
+            bricks=config.cells,
+            spacing=tuple(np.divide(config.size, config.cells)),
+            periodic=tuple(axis in config.periodic for axis in "xyz"[: len(config.cells)]),
+            crossed=config.diagonal == "crossed",
+        )
+        if not box.crossed:  # refining it only gives a finer box
+            box, refinements = box.refined(refinements), 0
+        chunk = box.chunk(comm)
+
+    lineage = []
+    for _ in range(refinements):
+        coarse_count = chunk.points.size
+        chunk, parents = refine(chunk)
+        lineage.append((parents, coarse_count))
+    twins = box.refined(refinements).twins(chunk.points) if box and config.periodic else None
+    levels = [coarsening(parents, count, twins) for parents, count in reversed(lineage)]
+    return chunk, twins, levels + (list(box.coarsenings()) if box else [])
+
+
+def _wetting(chunk: MeshChunk, boundary: Mapping[str, WallConfig]) -> BlockArray | None:
+    if not boundary:
+        return None
+    comm, size = chunk.points.comm, chunk.points.size
+    ids, weights = [], []
+    for facets, wall in zip(chunk.named_walls(boundary), boundary.values(), strict=True):
+        shares = simplex_sizes(chunk.points.fetch(facets)) / facets.shape[1]
+        ids.append(facets.ravel())
+        weights.append(np.repeat(np.cos(np.radians(wall.contact_angle)) * shares, facets.shape[1]))
+    return BlockArray.sum_of(comm, size, np.concatenate(ids), np.concatenate(weights))
+
+
+def _checksum(chunk: MeshChunk) -> str:
+    """Tells one mesh from another. It ignores the number of ranks, and mostly round-off."""
+    points, bounds = chunk.points, chunk.bounds()
+    places = (points.local - bounds[0, : points.local.shape[1]]) / np.ptp(bounds, axis=0).max()
+    codes = (
+        np.floor(places * 1_000_003 + 0.123).astype(np.uint64)
+        @ np.uint64([3, 5, 7])[: places.shape[1]]
+    )
+    total = int(codes @ (own_block(points.comm, points.size) + 1).astype(np.uint64))
+    total += int(chunk.cells.astype(np.uint64).prod(axis=1).sum())
+    extent = f"{np.ptp(bounds, axis=0).max():.6g}"
+    return f"{points.size}-{extent}-{points.comm.allreduce(total) % 2**64:016x}"

@@ -1,0 +1,83 @@
+"""How large a mesh will be, and whether it fits, known before it is built."""
+
+import os
+from dataclasses import dataclass
+from math import factorial, prod
+from pathlib import Path
+
+from mpi4py import MPI
+
+from chfem.config import MeshConfig
+from chfem.errors import SettingError
+
+# Measured peaks of the iterative presets, rounded up. An LU factorization comes on top.
+_BYTES_PER_VERTEX = {2: 1500, 3: 3200}
+_BYTES_PER_RANK = 200e6
+_LEAST_CELLS_PER_RANK = 2
+
+
+@dataclass(frozen=True)
+class MeshSize:
+    vertices: int
+    cells: int
+    dimension: int
+
+    @classmethod
+    def of_box(cls, config: MeshConfig) -> "MeshSize":
+        assert config.cells is not None
+        bricks = [count << config.refine for count in config.cells]
+        vertices = prod(count + 1 for count in bricks)
+        if config.diagonal == "crossed":
+            return cls(vertices + prod(bricks), 4 * prod(bricks), 2)
+        return cls(vertices, factorial(len(bricks)) * prod(bricks), len(bricks))
+
+    def refined(self, times: int) -> "MeshSize":
+        """Exact in the cells, and a little high in the vertices."""
+        factor = 2 ** (self.dimension * times)
+        return MeshSize(self.vertices * factor, self.cells * factor, self.dimension)
+
+    def memory(self, ranks: int = 1) -> float:
+        return self.vertices * _BYTES_PER_VERTEX[self.dimension] + ranks * _BYTES_PER_RANK
+
+    def cell_width(self, volume: float) -> float:
+        """The edge of the bricks that would give as many cells."""
+        return (factorial(self.dimension) * volume / self.cells) ** (1 / self.dimension)
+
+
+def has_levels(config: MeshConfig) -> bool:
+    """Whether the mesh has coarser ones for geometric multigrid."""
+    return config.file is None or config.refine > 0
+
+
+def machine_memory() -> int:
+    """This machine's memory, or its container's limit if that is lower."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            limits.append(int((Path("/sys/fs/cgroup") / name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return min(limits)
+
+
+def refuse_unless_it_fits(size: MeshSize, key: str, comm: MPI.Comm) -> None:
+    from petsc4py import PETSc
+
+    machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    available = comm.allreduce(machine_memory() / machine.size)
+    machine.Free()
+    if size.memory(comm.size) > available:
+        raise SettingError(
+            key,
+            f"a mesh of {size.vertices:.3g} vertices needs about "
+            f"{size.memory(comm.size) / 1e9:.3g} GB of memory, and this job has "
+            f"{available / 1e9:.3g} GB. Use a coarser mesh or more machines.",
+        )
+    if 2 * size.vertices >= 2 ** (8 * PETSc.IntType().itemsize - 1):
+        raise SettingError(key, "so many unknowns need a PETSc built with 64-bit indices.")
+    if size.cells < _LEAST_CELLS_PER_RANK * comm.size:
+        raise SettingError(
+            key,
+            f"{size.cells} cells are too few for {comm.size} ranks. Use fewer ranks, or at "
+            f"least {_LEAST_CELLS_PER_RANK} cells for each.",
+        )

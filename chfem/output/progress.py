@@ -1,0 +1,89 @@
+"""What a run tells its user: a header, its progress and where the results are."""
+
+import sys
+import time
+from collections import deque
+from datetime import timedelta
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn
+from rich.progress import Progress as Bar
+
+from chfem.problem import Problem
+from chfem.simulation import State
+
+_SECONDS_BETWEEN_REDRAWS = 0.2
+# In a log, lines start at this interval and spread out to the second.
+_SECONDS_BETWEEN_LINES = (5.0, 300.0)
+_MULTIGRID_NAMES = {"hypre": "hypre BoomerAMG", "geometric": "geometric multigrid", "gamg": "GAMG"}
+
+
+class Progress:
+    """A bar on a terminal, and plain lines in a batch log."""
+
+    def __init__(self, problem: Problem, quiet: bool) -> None:
+        self._problem = problem
+        self._silent = quiet or problem.comm.rank != 0
+        self._began = self._shown_at = time.monotonic()
+        self._recent = deque([(self._began, problem.stepper.position.time)], maxlen=50)
+        self._bar: Bar | None = None
+
+    def start(self, resumed: bool) -> None:
+        problem, config = self._problem, self._problem.config
+        ranks, multigrid = problem.comm.size, problem.stepper.newton.multigrid
+        solver = config.solver.preset + (
+            f" with {_MULTIGRID_NAMES[multigrid]}" if multigrid else ""
+        )
+        steps = f"steps of {config.time.step:.6g}"
+        if config.time.tolerance:
+            steps = f"steps to a tolerance of {config.time.tolerance:g}"
+        self._say(
+            f"{config.name}: {2 * problem.unknowns.count:,} unknowns on "
+            f"{ranks} rank{'s' * (ranks > 1)}, solver {solver}\n"
+            f"{config.time.scheme}, {steps}, to t = {config.time.end:.6g}"
+        )
+        if resumed:
+            position = problem.stepper.position
+            self._say(f"Resuming from step {position.step}, t = {position.time:.6g}")
+        if not self._silent and sys.stderr.isatty():
+            columns = (BarColumn(), TaskProgressColumn(), TextColumn("{task.description}"))
+            self._bar = Bar(*columns, console=Console(stderr=True), auto_refresh=False)
+            self._task = self._bar.add_task("", total=config.time.end)
+            self._bar.start()
+
+    def show(self, state: State) -> None:
+        now = time.monotonic()
+        self._recent.append((now, state.time))
+        least, most = _SECONDS_BETWEEN_LINES
+        pause = min(max(least, (now - self._began) / 5), most)
+        if now - self._shown_at >= (_SECONDS_BETWEEN_REDRAWS if self._bar else pause):
+            self._shown_at = now
+            self._draw(state)
+
+    def finish(self, state: State, message: str | None, folder: Path) -> None:
+        self._draw(state, timed=False)
+        self.close()
+        seconds = time.monotonic() - self._began
+        self._say(f"{message or f'Finished in {seconds:.1f} s.'} The results are in {folder}")
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
+
+    def _draw(self, state: State, timed: bool = True) -> None:
+        end = self._problem.config.time.end
+        text = f"step {state.step}  t = {state.time:.6g}  energy {state.energy:.7g}"
+        (clock_then, time_then), (clock_now, _) = self._recent[0], self._recent[-1]
+        if timed and state.time > time_then:
+            left = (end - state.time) * (clock_now - clock_then) / (state.time - time_then)
+            text += f"  {timedelta(seconds=round(min(left, 1e9)))} left"
+        if self._bar:
+            self._bar.update(self._task, completed=state.time, description=text, refresh=True)
+        else:
+            self._say(f"{state.time / end:4.0%}  {text}")
+
+    def _say(self, text: str) -> None:
+        if not self._silent:
+            print(text, file=sys.stderr, flush=True)

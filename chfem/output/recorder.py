@@ -1,0 +1,127 @@
+"""The observer that keeps a run's folder up to date."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from chfem.config import dump_config
+from chfem.errors import RunError
+from chfem.output import checkpoint, folder
+from chfem.output.fields import Fields
+from chfem.output.files import replace_json, replace_text
+from chfem.output.history import History, write_pfhub_file
+from chfem.output.summary import summarize
+from chfem.parallel import on_root, together
+from chfem.problem import Problem
+from chfem.simulation import State
+from chfem.snapshot_times import SnapshotTimes
+
+
+class Recorder:
+    """All methods are collective, and an OSError reaches every rank."""
+
+    def __init__(self, path: Path, problem: Problem, started: float, startup: float) -> None:
+        self._path, self._problem, self._comm = path, problem, problem.comm
+        self._started, self._startup = started, startup
+        self._snapshot_times = SnapshotTimes(problem.config.output, problem.config.time)
+        self._history: History | None = None  # on rank 0
+        self._saved_step: int | None = None
+        self._saved_at = time.monotonic()
+        self._last_time = problem.stepper.position.time
+        self.checkpoint_seconds = 0.0
+
+    def open(self, earlier: dict[str, Any] | None, resumed: checkpoint.Checkpoint | None) -> None:
+        """Bring the folder back to the checkpoint, or else clear it."""
+        summary = self._summary("running", None)
+        with together(self._comm):
+            if self._comm.rank == 0:
+                if resumed is not None:
+                    checkpoint.remove_later_than(self._path, resumed.position.step)
+                elif earlier is not None:
+                    folder.clear(self._path, earlier)
+                replace_json(self._path / "run.json", summary)
+                replace_text(self._path / "config.yaml", dump_config(self._problem.config))
+                length = resumed.history_length if resumed else 0
+                self._history = History(self._path / "history.csv", length)
+        self._fields = Fields(
+            self._path, self._problem.domain, resumed.snapshots if resumed else []
+        )
+        self._saved_step = resumed.position.step if resumed else None
+
+    def record(self, state: State) -> None:
+        with self._problem.timings.measure("output"):
+            with together(self._comm):
+                if self._history:
+                    self._history.record(state)
+            if state.step == 0 or self._snapshot_times.any_between(self._last_time, state.time):
+                self._fields.write(state)
+            self._last_time = state.time
+
+    @property
+    def checkpoint_is_due(self) -> bool:
+        """By this rank's clock."""
+        return time.monotonic() - self._saved_at >= self._problem.config.checkpoint.every
+
+    def checkpoint(self) -> None:
+        self._save()
+        self._write_summary("running", None)
+
+    def finish(self, state: State, status: str, message: str | None) -> None:
+        # A run that stopped on the way gets its last snapshot after the checkpoint. Resuming
+        # then drops that one, and the folder ends as an unbroken run's would.
+        if status != "finished":
+            self._save()
+        with self._problem.timings.measure("output"):
+            self._fields.write(state)
+        self._save()
+        self._write_summary(status, message)
+
+    @contextmanager
+    def reporting_failed_writes(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            message = (
+                f"{self._path} cannot be written: {error.strerror or error}. What it lists is "
+                "whole. Make room, and continue with --resume."
+            )
+            with suppress(OSError):
+                self._write_summary("failed", message)
+            raise RunError(message) from error
+
+    def close(self) -> None:
+        if self._history:
+            self._history.close()
+
+    def _save(self) -> None:
+        stepper, began = self._problem.stepper, time.monotonic()
+        if stepper.position.step != self._saved_step:
+            with self._problem.timings.measure("checkpoint"):
+                self._fields.flush()
+                length = on_root(self._comm, self._flush_history)
+                saved = checkpoint.Checkpoint(
+                    stepper.past, stepper.position, length, self._fields.listed
+                )
+                checkpoint.save(self._path, self._problem, saved)
+            self._saved_step = stepper.position.step
+            self.checkpoint_seconds = time.monotonic() - began
+        self._saved_at = time.monotonic()
+
+    def _flush_history(self) -> int:
+        assert self._history is not None
+        self._history.flush()
+        return self._history.length
+
+    def _write_summary(self, status: str, message: str | None) -> None:
+        summary = self._summary(status, message)
+        with together(self._comm):
+            if self._comm.rank == 0:
+                if summary["pfhub_file"]:
+                    write_pfhub_file(self._path / "history.csv", self._path / summary["pfhub_file"])
+                replace_json(self._path / "run.json", summary)
+
+    def _summary(self, status: str, message: str | None) -> dict[str, Any]:
+        total = time.monotonic() - self._started
+        return summarize(self._problem, status, message, self._startup, total)

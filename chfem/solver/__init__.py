@@ -1,0 +1,1 @@
+"""The nonlinear system of one time step, and its solution with PETSc."""

@@ -1,0 +1,144 @@
+"""When Newton's method has converged, and how far each linear system is solved."""
+
+from typing import Protocol
+
+import numpy as np
+from petsc4py import PETSc
+
+from chfem.solver.system import System
+from chfem.solver.unknowns import Array
+
+Reason = PETSc.SNES.ConvergedReason
+
+_ROUND_OFF = 4 * np.finfo(float).eps
+# Past this reduction the error of the linearization tends to be the larger one.
+_FORCING = 1e-3
+_FIXED_REDUCTION = 1e-7
+
+
+class Iterate(Protocol):
+    """What a test may read of the solver."""
+
+    system: System
+    phi_start: Array  # the state before this time step
+    phi: Array
+    update: Array  # the last one, subtracted from φ
+    update_was_limited: bool
+    force_before_update: Array
+
+
+class NewtonTest:
+    """PETSc's own test, for users who set its tolerances. The others refine it."""
+
+    def __init__(self, solver: Iterate, sets_linear_tolerance: bool) -> None:
+        self._solver = solver
+        self._sets_linear_tolerance = sets_linear_tolerance
+
+    def prepare(self, ksp: PETSc.KSP) -> None:
+        if self._sets_linear_tolerance:
+            ksp.setTolerances(*self._linear_tolerances(ksp))
+
+    def attach(self, snes: PETSc.SNES) -> None:
+        pass
+
+    def _linear_tolerances(self, ksp: PETSc.KSP) -> tuple[float, float]:
+        """The relative one and the absolute one."""
+        return _FIXED_REDUCTION, 0.0
+
+
+class OwnTest(NewtonTest):
+    def attach(self, snes: PETSc.SNES) -> None:
+        snes.setConvergenceTest(self._test)
+
+    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        solution_norm, _, residual_norm = norms
+        if not np.isfinite(residual_norm):
+            return Reason.DIVERGED_DTOL
+        if residual_norm == 0 or (iteration > 0 and self._is_met(snes, solution_norm)):
+            return Reason.CONVERGED_FNORM_ABS
+        return Reason.ITERATING if iteration < snes.max_it else Reason.DIVERGED_MAX_IT
+
+    def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
+        raise NotImplementedError
+
+
+class PaperTest(OwnTest):
+    """An absolute residual of 1e-7, or an update of 1e-15. Looser on a finer mesh."""
+
+    def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
+        system = self._solver.system
+        with system.split(snes.getFunction()[0]) as (balance, potential):
+            residual = np.hypot(balance.norm(), system.gamma * potential.norm())
+        return (
+            residual * system.unknowns.domain.volume <= 1e-7
+            or system.unknowns.largest(abs(self._solver.update)) <= 1e-15
+        )
+
+
+class ErrorTest(OwnTest):
+    """The error left in φ must be below a fraction of the time step's change in φ.
+
+    Both are root mean squares, so the test is the same on every mesh, in every system of
+    units, and for a wave of any amplitude. This class bounds the error by the true residual
+    per volume, which holds for any linear solver.
+    """
+
+    def __init__(self, solver: Iterate, sets_linear_tolerance: bool, fraction: float) -> None:
+        super().__init__(solver, sets_linear_tolerance)
+        self._fraction = fraction
+        system, unknowns = solver.system, solver.system.unknowns
+        self._work, self._product = unknowns.vector(), unknowns.vector()
+        unknowns.stiffness.getDiagonal(self._work)
+        self._largest_wave_number_squared = unknowns.norm(self._work.array_r / unknowns.weights)
+        self._least_size = float(np.abs(system.model.wells or 0).max())
+
+    def _allowed_error(self) -> float:
+        solver = self._solver
+        return self._fraction * solver.system.unknowns.norm(solver.phi - solver.phi_start)
+
+    def _round_off(self, solution_norm: float, length_squared: float) -> float:
+        """The noise in an equation M + length² K, per volume."""
+        size = max(solution_norm / self._solver.system.unknowns.count**0.5, self._least_size)
+        return _ROUND_OFF * size * (4 + length_squared * self._largest_wave_number_squared)
+
+    def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
+        system, unknowns = self._solver.system, self._solver.system.unknowns
+        allowed = self._allowed_error()
+        alpha = system.gamma * system.tau * unknowns.largest(np.array(system.mobility))
+        beta = system.model.kappa / system.gamma
+        with system.split(snes.getFunction()[0]) as equations:
+            return not self._solver.update_was_limited and all(
+                unknowns.norm(equation.array_r / unknowns.weights)
+                <= allowed + self._round_off(solution_norm, length_squared)
+                for equation, length_squared in zip(equations, (alpha, beta), strict=True)
+            )
+
+
+class PreconditionedErrorTest(ErrorTest):
+    """A sharper estimate, for the iterative presets: the sum of two errors.
+
+    The Krylov method's preconditioned residual is the error of the linear solve. What the
+    linearization missed is a plain function, so its size per volume is its error.
+    """
+
+    def _linear_tolerances(self, ksp: PETSc.KSP) -> tuple[float, float]:
+        noise = _ROUND_OFF * self._least_size
+        return _FORCING, (self._allowed_error() / 2 + noise) * self._norm_per_error(ksp)
+
+    def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
+        solver, system, unknowns = self._solver, self._solver.system, self._solver.system.unknowns
+        ksp = snes.getKSP()
+        linear_error = ksp.getResidualNorm() / self._norm_per_error(ksp)
+        noise = self._round_off(solution_norm, system.model.kappa / system.gamma)
+        allowed = self._allowed_error() + noise
+        if solver.update_was_limited or linear_error > allowed:
+            return False
+        self._work.array_w[:] = solver.update
+        system.hessian.mult(self._work, self._product)
+        missed = (system.force.array_r - solver.force_before_update) / system.gamma
+        missed -= self._product.array_r
+        return linear_error + unknowns.norm(missed / unknowns.weights) <= allowed
+
+    def _norm_per_error(self, ksp: PETSc.KSP) -> float:
+        # MINRES measures √(rᵀP⁻¹r), which is already per volume. GMRES sums over the unknowns.
+        return 1.0 if ksp.getType() == "minres" else self._solver.system.unknowns.count**0.5

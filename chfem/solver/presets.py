@@ -1,0 +1,127 @@
+"""The solver presets, as PETSc options."""
+
+from typing import Any
+
+from chfem import stack
+from chfem.config import SolverConfig
+from chfem.errors import SettingError
+
+Options = dict[str, Any]
+
+NEWTON: Options = {
+    "snes_type": "newtonls",
+    "snes_linesearch_type": "basic",
+    "snes_max_it": 50,
+    "ksp_max_it": 1000,
+}
+
+PRESETS: dict[str, Options] = {
+    "minres": {"ksp_type": "minres", "pc_type": "fieldsplit", "pc_fieldsplit_type": "additive"},
+    "schur": {"ksp_type": "gmres", "ksp_pc_side": "left", "pc_type": "python"},
+    "lu": {"ksp_type": "preonly", "pc_type": "lu"},
+}
+
+# The prefixes of each preset's two multigrid solvers.
+BLOCK_PREFIXES = {
+    "minres": ("fieldsplit_mu_", "fieldsplit_phi_"),
+    "schur": ("schur_mu_", "schur_phi_"),
+    "lu": (),
+}
+
+# MINRES needs a symmetric cycle: Gauss-Seidel runs forward on the way down and backward on
+# the way up.
+BOOMERAMG: Options = {
+    "pc_type": "hypre",
+    "pc_hypre_type": "boomeramg",
+    "pc_hypre_boomeramg_max_iter": 1,
+    "pc_hypre_boomeramg_relax_type_down": "SOR/Jacobi",
+    "pc_hypre_boomeramg_relax_type_up": "backward-SOR/Jacobi",
+    "pc_hypre_boomeramg_no_CF": True,
+    "pc_hypre_boomeramg_coarsen_type": "HMIS",
+    "pc_hypre_boomeramg_interp_type": "ext+i",
+    "pc_hypre_boomeramg_P_max": 4,
+}
+BOOMERAMG_BY_DIMENSION: dict[int, Options] = {
+    2: {"pc_hypre_boomeramg_strong_threshold": 0.25},
+    3: {"pc_hypre_boomeramg_strong_threshold": 0.25},
+}
+
+GEOMETRIC: Options = {
+    "pc_type": "mg",
+    "pc_mg_galerkin": "both",
+    "pc_mg_distinct_smoothup": True,
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_pc_type": "sor",
+    "mg_levels_pc_sor_local_forward": True,
+    "mg_levels_up_ksp_type": "richardson",
+    "mg_levels_up_pc_type": "sor",
+    "mg_levels_up_pc_sor_local_backward": True,
+}
+
+GAMG: Options = {
+    "pc_type": "gamg",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_pc_type": "sor",
+    "mg_levels_pc_sor_local_symmetric": True,
+}
+
+_SWEEP_OPTIONS = {
+    "hypre": ("pc_hypre_boomeramg_grid_sweeps_down", "pc_hypre_boomeramg_grid_sweeps_up"),
+    "geometric": ("mg_levels_ksp_max_it", "mg_levels_up_ksp_max_it"),
+    "gamg": ("mg_levels_ksp_max_it",),
+}
+
+# A coarsest mesh with more vertices gets an algebraic cycle in place of a direct solve.
+_LARGEST_DIRECT_COARSE_SOLVE = 5000
+
+
+def choose_multigrid(config: SolverConfig, has_levels: bool) -> str | None:
+    """The multigrid that a run really uses."""
+    if config.preset == "lu":
+        return None
+    if config.multigrid == "hypre" and not stack.has_hypre():
+        raise SettingError(
+            "solver.multigrid",
+            "this PETSc has no hypre. Run in the container (scripts/with-image), install "
+            "DOLFINx from conda-forge, or choose auto.",
+        )
+    if config.multigrid == "geometric" and not has_levels:
+        raise SettingError(
+            "solver.multigrid",
+            "geometric multigrid needs coarser meshes. Set mesh.refine, or choose auto.",
+        )
+    if config.multigrid != "auto":
+        return config.multigrid
+    if stack.has_hypre():
+        return "hypre"
+    return "geometric" if has_levels else "gamg"
+
+
+def petsc_options(
+    config: SolverConfig, multigrid: str | None, dimension: int, coarsest_count: int
+) -> Options:
+    options = NEWTON | PRESETS[config.preset]
+    if multigrid is None:
+        options["pc_factor_mat_solver_type"] = stack.direct_solver()
+    else:
+        cycle = _cycle(multigrid, dimension, config.sweeps)
+        if multigrid == "geometric" and coarsest_count > _LARGEST_DIRECT_COARSE_SOLVE:
+            algebraic = "hypre" if stack.has_hypre() else "gamg"
+            cycle |= _prefixed("mg_coarse_", _cycle(algebraic, dimension, config.sweeps))
+        for prefix in BLOCK_PREFIXES[config.preset]:
+            options |= _prefixed(prefix, cycle)
+    return options | dict(config.petsc)
+
+
+def _cycle(multigrid: str, dimension: int, sweeps: int) -> Options:
+    cycles = {
+        "hypre": BOOMERAMG | BOOMERAMG_BY_DIMENSION[dimension],
+        "geometric": GEOMETRIC,
+        "gamg": GAMG,
+    }
+    sweep_options = dict.fromkeys(_SWEEP_OPTIONS[multigrid], sweeps)
+    return {"ksp_type": "preonly"} | cycles[multigrid] | sweep_options
+
+
+def _prefixed(prefix: str, options: Options) -> Options:
+    return {prefix + name: value for name, value in options.items()}

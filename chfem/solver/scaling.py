@@ -1,0 +1,77 @@
+"""The scale γ, and the weights that fit the preconditioner's two blocks to the Jacobian.
+
+Eliminating μ leaves M + aK M⁻¹ (W + κK), with a = τm. Both iterative presets stand on the
+product (M + αK) M⁻¹ (M + βK), with α = γa and β = κ/γ. docs/method.md has the reasoning.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chfem.solver.system import System
+from chfem.solver.unknowns import Array
+
+Field = float | Array
+
+# Where a degenerate mobility vanishes, the weights take it as this part of the largest.
+_LEAST_MOBILITY = 1e-4
+
+
+def balanced_scale(a: Field, kappa: float, curvature: Field) -> Field:
+    """The γ for which α + β = max(aw, 2√(aκ)) and α ≥ β, if W = wM."""
+    half = np.maximum(curvature / 2, np.sqrt(kappa / a))
+    return half + np.sqrt(np.maximum(half**2 - kappa / a, 0))
+
+
+def paper_scale(a: float, system: System) -> float:
+    """1/(ε√τ) for the paper's model. It takes the size of the domain as the unit of length."""
+    length = float(np.ptp(system.unknowns.domain.bounds, axis=0).max())
+    return max(length * (system.model.splitting / a) ** 0.5, (system.model.kappa / a) ** 0.5)
+
+
+def typical_curvature(system: System, phi: Array) -> float:
+    """A w for the whole run: somewhat below f'' + S in the two phases."""
+    model = system.model
+    if model.wells is None:
+        return max(system.unknowns.mean(system.curvature(phi)), 0.0)
+    # The wells of a deep quench are far stiffer than its interfaces, which matter more.
+    return min(0.8 * float(system.curvature(np.array(model.wells)).mean()), 4 * model.splitting)
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Point by point: the blocks are γτmK + `first` M and κK/γ + `second` M."""
+
+    tau: float
+    first: Field
+    second: Field
+    coupling: Field  # how much of the first equation `schur` adds to the second
+
+
+def uniform_weights(system: System) -> Weights:
+    return Weights(system.tau, 1.0, 1.0, 1.0)
+
+
+def fitted_weights(system: System, phi: Array, typical: float, follow_curvature: bool) -> Weights:
+    unknowns, kappa, mobility = system.unknowns, system.model.kappa, system.mobility
+    if isinstance(mobility, np.ndarray):
+        mobility = np.maximum(mobility, _LEAST_MOBILITY * unknowns.largest(mobility) + 1e-300)
+    a = system.tau * mobility
+    if not follow_curvature:
+        gamma = balanced_scale(a, kappa, typical)
+        return _weights(system, a, gamma, 1.0)
+
+    curvature = np.maximum(system.curvature(phi), 0)
+    level = max(min(unknowns.mean(curvature), typical), 1e-300)
+    if np.ndim(a) == 0 and max(level, unknowns.largest(curvature) / 2) <= 2 * (kappa / a) ** 0.5:
+        return _weights(system, a, (kappa / a) ** 0.5, 1.0)
+    local_level = np.maximum(level, curvature / 2)
+    gamma = balanced_scale(a, kappa, local_level)
+    # √(β/α) is 1 for small steps, where W does not matter, and tends to 0 for large ones.
+    blend = np.sqrt(kappa / a) / gamma
+    return _weights(system, a, gamma, blend + (1 - blend) * curvature / local_level)
+
+
+def _weights(system: System, a: Field, gamma: Field, shape: Field) -> Weights:
+    coupling = system.model.kappa / (a * gamma * system.gamma)
+    return Weights(system.tau, system.gamma / gamma, shape * gamma / system.gamma, coupling)

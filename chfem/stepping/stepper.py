@@ -1,0 +1,174 @@
+"""One accepted time step, however many tries it takes."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chfem.config import Config
+from chfem.errors import RunError
+from chfem.model import Model
+from chfem.snapshot_times import ROUND_OFF, SnapshotTimes
+from chfem.solver.admissible import Admissible
+from chfem.solver.newton import Newton, NotConverged
+from chfem.solver.system import System
+from chfem.solver.unknowns import Array, Unknowns
+from chfem.stepping.past import Past
+from chfem.stepping.schemes import SCHEMES
+from chfem.stepping.sizes import ControlledSteps, FixedSteps
+from chfem.timing import Timings
+
+logger = logging.getLogger("chfem")
+
+# How far round-off may move the mass or raise the energy, relative to their scales.
+_NOISE = 1e-12
+_MOST_RETRY_WARNINGS = 5
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where a run stands. With its `Past`, this is all that the next step depends on."""
+
+    step: int
+    time: float
+    energy: float
+    mean: float  # of φ at the start, which every step keeps
+    next_size: float | None  # None while it is `time.step`
+    rate: float | None = None  # max |∂φ/∂t| over the last step, if a steady state is sought
+    extrapolates: bool = True  # whether that would have helped the last step
+    rejected_steps: int = 0
+
+
+class Stepper:
+    """Goes on from `past`. Without a `position`, that is the start, whose μ it fills in."""
+
+    def __init__(
+        self,
+        config: Config,
+        unknowns: Unknowns,
+        model: Model,
+        past: Past,
+        position: Position | None,
+        timings: Timings,
+    ) -> None:
+        self._config, self._unknowns = config, unknowns
+        self._scheme = SCHEMES[config.time.scheme]
+        system = System(unknowns, model, self._scheme.splits_energy)
+        if position is None:
+            past.states[0][0] = system.equilibrium_potential(past.phi)
+            position = Position(0, 0.0, system.energy, unknowns.mean(past.phi), None)
+        self.past, self.position = past, position
+
+        self._sizes: FixedSteps | ControlledSteps = FixedSteps(config.time)
+        if config.time.tolerance is not None:
+            stops = SnapshotTimes(config.output, config.time)
+            self._sizes = ControlledSteps(config.time, self._scheme.order, stops)
+        self._sizes.size = position.next_size or config.time.step
+        self._admissible = Admissible(unknowns, model.domain, position.mean)
+        self.newton = Newton(system, config.solver, self._admissible, timings)
+        self.newton.set_up(self._sizes.size, past.phi)
+
+        wells = float(np.abs(model.wells or 0).max())
+        self._phi_scale = max(unknowns.largest(abs(past.phi)), wells)
+        barrier = model.splitting * self._phi_scale**2 * unknowns.domain.volume
+        self._energy_scale = abs(position.energy) + barrier / 100
+        self._warnings = 0
+        # Of the last step, with its failed tries.
+        self.newton_iterations = self.linear_iterations = 0
+
+    @property
+    def is_done(self) -> bool:
+        return self.position.time >= self._config.time.end * (1 - ROUND_OFF) or self.is_steady
+
+    @property
+    def is_steady(self) -> bool:
+        rate, threshold = self.position.rate, self._config.time.steady_rate
+        return rate is not None and threshold is not None and rate < threshold
+
+    def advance(self) -> None:
+        """Take one step. If none can be taken, raise `RunError` and keep the last good state."""
+        self.newton_iterations = self.linear_iterations = 0
+        while True:
+            last_size = self.past.sizes[0] if self.past.sizes else None
+            size, time = self._sizes.propose(self.position.time, last_size)
+            try:
+                state, error = self._attempt(size, time)
+            except NotConverged as failure:
+                self._retry_after(failure, size)
+            else:
+                if error <= 1 or not self._sizes.retreat(size, error):
+                    break
+            self.position = replace(self.position, rejected_steps=self.position.rejected_steps + 1)
+        if error > 1:
+            self._warn(f"the least step, {size:.3g}, has {error:.3g} times the tolerated error.")
+        self._accept(state, size, time, error)
+
+    def _attempt(self, size: float, time: float) -> tuple[Array, float]:
+        past, newton = self.past, self.newton
+        if time <= self.position.time:
+            raise RunError(f"At t = {time:.6g} the step has shrunk to nothing.")
+        equations = self._scheme.equations(past, size)
+        self._admissible.confine(equations.phi_in_mobility, past.phi)
+        extrapolates = self.position.extrapolates and self._config.solver.newton != "paper"
+        guess = past.extrapolate(size, len(past.sizes) if extrapolates else 0)
+        try:
+            state = newton.solve(equations, past.phi, guess)
+            self._check_invariants(state[1])
+            return state, self._error(size, state[1])
+        finally:
+            self.newton_iterations += newton.iterations
+            self.linear_iterations += newton.linear_iterations
+
+    def _check_invariants(self, phi: Array) -> None:
+        rise = self.newton.system.energy - self.position.energy
+        if not rise <= _NOISE * self._energy_scale:
+            raise NotConverged(f"the energy rose by {rise:.3g}")
+        drift = self._unknowns.mean(phi) - self.position.mean
+        if not abs(drift) <= _NOISE * self._phi_scale:
+            raise NotConverged(f"the mean of φ moved by {drift:.3g}")
+
+    def _error(self, size: float, phi: Array) -> float:
+        """The step's error over the tolerance, which is relative to φ's standard deviation."""
+        tolerance = self._config.time.tolerance
+        if tolerance is None:
+            return 0.0
+        spread = self._unknowns.norm(phi - self.position.mean)
+        allowed = tolerance * spread + _NOISE * self._phi_scale + 1e-300
+        return self._scheme.local_error(self.past, size, phi, self.newton) / allowed
+
+    def _accept(self, state: Array, size: float, time: float, error: float) -> None:
+        past, unknowns, phi = self.past, self._unknowns, state[1]
+        rate = None
+        if self._config.time.steady_rate is not None:
+            rate = unknowns.largest(abs(phi - past.phi)) / size
+        # Steps that outrun the dynamics, as convex splitting allows, cannot be extrapolated.
+        extrapolates = self.position.extrapolates
+        if past.sizes and (self.newton.iterations > 1 or not extrapolates):
+            miss = unknowns.norm(phi - past.extrapolate(size, len(past.sizes), rows=1))
+            extrapolates = miss < unknowns.norm(phi - past.phi)
+        self._sizes.accept(size, error)
+        self.past = past.followed_by(state, size)
+        self.position = replace(
+            self.position,
+            step=self.position.step + 1,
+            time=time,
+            energy=self.newton.system.energy,
+            next_size=None if self._sizes.size == self._config.time.step else self._sizes.size,
+            rate=rate,
+            extrapolates=extrapolates,
+        )
+
+    def _retry_after(self, failure: NotConverged, size: float) -> None:
+        if not self._sizes.retreat(size, None):
+            raise RunError(
+                f"At t = {self.position.time:.6g}, {failure}, even with the least step, "
+                f"{size:.3g}. Try another solver.preset, or loosen any limits in solver.petsc."
+            )
+        self._warn(f"{failure} in a step of {size:.3g}. Trying a smaller one.")
+
+    def _warn(self, message: str) -> None:
+        self._warnings += 1
+        if self._warnings == _MOST_RETRY_WARNINGS:
+            message += " Further ones go unreported: run.json counts the rejected steps."
+        if self._warnings <= _MOST_RETRY_WARNINGS:
+            logger.warning("At t = %.6g, %s", self.position.time, message)

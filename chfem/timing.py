@@ -1,0 +1,55 @@
+"""Wall time by phase, for run.json and as stages in PETSc's `log_view`."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+
+class Timings:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._stages: dict[str, PETSc.LogStage] = {}
+        self._open: list[tuple[str, float]] = []
+
+    def begin(self, phase: str) -> None:
+        """Phases may nest: `steps` includes those inside it."""
+        if phase not in self._stages:
+            self._stages[phase] = PETSc.Log.Stage(phase)
+        self._stages[phase].push()
+        self._open.append((phase, time.perf_counter()))
+
+    def end(self, phase: str) -> None:
+        """Ends `phase` if it is the innermost one."""
+        if self._open and self._open[-1][0] == phase:
+            self.seconds[phase] += time.perf_counter() - self._open.pop()[1]
+            self._stages[phase].pop()
+
+    @contextmanager
+    def measure(self, phase: str) -> Iterator[None]:
+        self.begin(phase)
+        try:
+            yield
+        finally:
+            self.end(phase)
+
+
+@contextmanager
+def petsc_log(options: Mapping[str, Any], comm: MPI.Comm) -> Iterator[None]:
+    """Honour `log_view`, which PETSc itself reads only as it starts."""
+    destination = options.get("log_view", False)
+    if destination is not False:
+        PETSc.Log.begin()
+    yield
+    if destination is False:
+        return
+    # PETSc's syntax is [ascii]:FILE[:FORMAT], and the default is standard output.
+    _, file, style, *_ = (*str(destination).split(":"), "", "")
+    viewer = PETSc.Viewer().createASCII(file or "stdout", comm=comm)
+    viewer.pushFormat(getattr(PETSc.Viewer.Format, style.upper(), PETSc.Viewer.Format.DEFAULT))
+    PETSc.Log.view(viewer)
+    viewer.destroy()
