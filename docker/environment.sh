@@ -2,6 +2,8 @@
 # The image's environment. A variable that the caller has set keeps its value.
 export PATH="/opt/chfem/bin:$PATH"
 export LANG="${LANG:-C.UTF-8}"
+# Apptainer shares the home folder, whose Python packages are built for the host.
+export PYTHONNOUSERSITE=1
 export CHFEM_REQUIRE_HYPRE="${CHFEM_REQUIRE_HYPRE:-1}"
 export VTK_DEFAULT_OPENGL_WINDOW="${VTK_DEFAULT_OPENGL_WINDOW:-vtkEGLRenderWindow}"
 
