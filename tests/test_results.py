@@ -6,6 +6,7 @@ import pytest
 from run_folders import box, write_box_run
 
 from chfem.errors import InputError
+from chfem.output import vtu
 from chfem.results import open_run
 
 RAMPS = {0.0: lambda points: points[:, 0], 0.5: lambda points: points @ [1, 2, 3]}
@@ -28,6 +29,29 @@ def test_pieces_merge_into_the_mesh_that_was_split(tmp_path, cells, pieces):
     np.testing.assert_array_equal(last.cells, simplices)
     np.testing.assert_array_equal(last.phi, points @ [1, 2, 3])
     np.testing.assert_array_equal(result.snapshot(0).mu, -points[:, 0])
+
+
+def rewrite_as_a_run_does(folder, *pieces):
+    names = [f"raw_{rank}.vtu" for rank in range(len(pieces))]
+    for name, (points, cells) in zip(names, pieces, strict=True):
+        data = {"phi": points[:, 0] + 1, "mu": points[:, 1], "vertex": np.arange(len(points))}
+        vtu.write_piece(folder / "fields" / name, points, cells.astype(np.int32), data)
+    (folder / "fields/step_00000001.pvtu").write_text(vtu.pieces_index(names, points, data))
+
+
+# At these sizes meshio mixes up raw arrays that are stored in the order of their tags.
+@pytest.mark.parametrize("cells", [(4, 7), (3, 16), (2, 2, 2)])
+def test_raw_pieces_read_back_as_written(folder, cells):
+    points, simplices = box(cells)
+    rewrite_as_a_run_does(folder, (points, simplices))
+    last = open_run(folder).snapshot()
+    np.testing.assert_array_equal(last.cells, simplices)
+    np.testing.assert_array_equal(last.phi, points[:, 0] + 1)
+
+
+def test_a_rank_without_cells_adds_nothing(folder):
+    rewrite_as_a_run_does(folder, (np.empty((0, 3)), np.empty((0, 3))), box((3, 3)))
+    assert open_run(folder).snapshot().cells.shape == (18, 3)
 
 
 def test_a_cut_off_row_of_the_history_is_left_out(folder):

@@ -61,12 +61,15 @@ def read_snapshot(time: float, path: Path) -> Snapshot:
     """Read the pieces that a .pvtu file lists, keeping one copy of each shared point."""
     with reading(path):
         sources = [piece.attrib["Source"] for piece in ElementTree.parse(path).iter("Piece")]
-        pieces = [_read_piece(path.parent / source) for source in sources]
+        paths = [path.parent / source for source in sources]
+        pieces = [_read_piece(piece) for piece in paths if _has_cells(piece)]
         vertices = np.concatenate([piece.point_data["vertex"].ravel() for piece in pieces])
-        _, first_copy, renumbered = np.unique(vertices, return_index=True, return_inverse=True)
+        numbers, first_copy = np.unique(vertices, return_index=True)
+        if not np.array_equal(numbers, np.arange(len(numbers))):
+            raise ValueError("its pieces' vertex numbers have gaps")
         starts = np.cumsum([0, *(len(piece.points) for piece in pieces[:-1])])
         cells = [
-            renumbered[start + block.data]
+            vertices[start + block.data]
             for start, piece in zip(starts, pieces, strict=True)
             for block in piece.cells
         ]
@@ -76,6 +79,16 @@ def read_snapshot(time: float, path: Path) -> Snapshot:
             for name in ("phi", "mu")
         )
         return Snapshot(time, points, np.concatenate(cells), phi, mu)
+
+
+def _has_cells(path: Path) -> bool:
+    """A rank may own none, and meshio cannot read such a piece."""
+    with reading(path), path.open("rb") as file:
+        # Stop at the first piece: the raw data further on is not XML.
+        for _, element in ElementTree.iterparse(file, ["start"]):
+            if element.tag == "Piece":
+                return element.attrib["NumberOfCells"] != "0"
+        raise ValueError("it holds no mesh")
 
 
 def _read_piece(path: Path) -> "meshio.Mesh":
