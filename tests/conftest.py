@@ -1,0 +1,65 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import chfem  # noqa: F401  (one thread per rank, before NumPy loads)
+
+# Taken before any test starts MPI, which leaves variables behind that confuse a child mpirun.
+ENVIRONMENT = dict(os.environ) | {
+    "PYTHONPATH": os.pathsep.join(
+        filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
+    ),
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def python_command(*arguments, ranks=1):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, sys.executable, *map(str, arguments)]
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Runs Python in the test's folder, under mpirun if there are several ranks."""
+
+    def run(*arguments, ranks=1, environment=None, timeout=300, **options):
+        return subprocess.run(
+            python_command(*arguments, ranks=ranks),
+            cwd=tmp_path,
+            env=ENVIRONMENT | (environment or {}),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+            **options,
+        )
+
+    return run
+
+
+@pytest.fixture
+def command(python):
+    """Runs `chfem ARGUMENTS` in the test's folder."""
+    return lambda *arguments, **options: python("-m", "chfem", *arguments, **options)
+
+
+@pytest.fixture
+def needs_hypre():
+    from chfem.stack import has_hypre
+
+    if not has_hypre():
+        assert not os.environ.get("CHFEM_REQUIRE_HYPRE"), "this stack must have hypre"
+        pytest.skip("this PETSc has no hypre")
+
+
+@pytest.fixture(params=["geometric", "gamg", "hypre"])
+def multigrid(request):
+    if request.param == "hypre":
+        request.getfixturevalue("needs_hypre")
+    return request.param
