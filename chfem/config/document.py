@@ -126,6 +126,8 @@ def _syntax_fault(error: MarkedYAMLError, lines: list[str]) -> _Fault:
     opened = any(word in context for word in ("flow", "quoted", "simple key"))
     mark = (error.context_mark if opened else None) or error.problem_mark
     line = min(mark.line, len(lines) - 1) if mark else 0
+    if lines[line].startswith("```"):
+        return _Fault(line, "this is a Markdown code fence; remove the lines with ```")
     if "escape" in problem:
         advice = "Write paths with /, or in single quotes"
     elif "flow" in context or "quoted" in context:

@@ -17,6 +17,11 @@ class _Representer(SafeRepresenter):
     def represent_list(self, data: Any) -> Any:
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=True)
 
+    def represent_float(self, data: Any) -> Any:
+        # With the point, YAML 1.1 readers such as PyYAML see a number too.
+        text = repr(data) if "." in repr(data) else repr(data).replace("e", ".0e")
+        return self.represent_scalar("tag:yaml.org,2002:float", text)
+
     def represent_none(self, data: Any) -> Any:
         return self.represent_scalar("tag:yaml.org,2002:null", "null")
 
@@ -28,6 +33,7 @@ class _Representer(SafeRepresenter):
 
 _Representer.add_representer(list, _Representer.represent_list)
 _Representer.add_representer(type(None), _Representer.represent_none)
+_Representer.add_representer(float, _Representer.represent_float)
 _Representer.add_representer(str, _Representer.represent_str)
 
 
@@ -46,6 +52,15 @@ def dump_config(config: Config) -> str:
 class _SchemaGenerator(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
+
+    def default_schema(self, schema: Any) -> dict[str, Any]:
+        """Whatever has a default may be null, as is a section with every line commented out."""
+        result = super().default_schema(schema)
+        if {"type": "null"} in result.get("anyOf", ()):
+            return result
+        default = result.pop("default")
+        shown = {} if "$ref" in result else {"default": default}
+        return {"anyOf": [result, {"type": "null"}], **shown}
 
 
 def json_schema() -> dict[str, Any]:

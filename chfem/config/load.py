@@ -92,8 +92,9 @@ def _override(document: Document, key: str, value: Any, place: str) -> None:
             raise InputError(f"{place}: {key} is not a setting; set {path} as a whole")
         section = section[parent]
     if parents == ["solver", "petsc"]:
-        for spelling in [old for old in section if old.lstrip("-") == name.lstrip("-")]:
-            del section[spelling]
+        for spelling in list(section):
+            if spelling.lstrip("-").lower() == name.lstrip("-").lower():
+                del section[spelling]
     section[name] = _copy(value)
     document.places = {k: v for k, v in document.places.items() if not k.startswith(f"{key}.")}
     document.places[key] = place

@@ -36,22 +36,23 @@ class MeshConfig(Section):
     """A box, given by `cells`, or a mesh from a `file`."""
 
     cells: Cells | None = Field(
-        None, description="Cells along each axis of a box: two numbers in 2D, three in 3D."
+        default=None, description="Cells along each axis of a box: two numbers in 2D, three in 3D."
     )
     size: Size | None = Field(
-        None, description="The box's side lengths, from the origin. 1 on each axis if not given."
+        default=None,
+        description="The box's side lengths, from the origin. 1 on each axis if not given.",
     )
     diagonal: Annotated[Literal["right", "crossed"], choice("right", "crossed")] = Field(
-        "right",
+        default="right",
         description="How a box's cells are cut: `right` along the rising diagonal, "
         "`crossed` along both (2D only).",
     )
     periodic: Annotated[tuple[Axis, ...], listed("[x, y]", 0, 3)] = Field(
-        (), description="The axes along which a box is periodic, such as `[x, y]`."
+        default=(), description="The axes along which a box is periodic, such as `[x, y]`."
     )
-    file: FilePath | None = Field(None, description="A mesh file to use instead of a box.")
+    file: FilePath | None = Field(default=None, description="A mesh file to use instead of a box.")
     refine: Annotated[int, whole(0, 20)] = Field(
-        0, description="How many times every edge of the mesh is halved."
+        default=0, description="How many times every edge of the mesh is halved."
     )
 
     @field_validator("periodic")
@@ -87,23 +88,23 @@ class MeshConfig(Section):
 class ModelConfig(Section):
     """Either `epsilon`, or `free_energy` with `kappa` and `mobility`."""
 
-    epsilon: Positive | None = Field(
-        None, description="ε in the paper's model: f = (φ² − 1)²/(4ε), κ = ε and m = ε."
-    )
     # Declared before the settings that may use it, since pydantic validates in this order.
     parameters: dict[str, Number] = Field(
-        {},
+        default={},
         description="Named numbers for the model's settings and `initial.expression`. "
         "Each may use those before it.",
     )
+    epsilon: Positive | None = Field(
+        default=None, description="ε in the paper's model: f = (φ² − 1)²/(4ε), κ = ε and m = ε."
+    )
     free_energy: FormulaText | None = Field(
-        None, description="The bulk free energy density f, a formula in `phi` or `c`."
+        default=None, description="The bulk free energy density f, a formula in `phi` or `c`."
     )
     kappa: Positive | None = Field(
-        None, description="κ in the gradient energy κ/2 ∣∇φ∣². Required with `free_energy`."
+        default=None, description="κ in the gradient energy κ/2 ∣∇φ∣². Required with `free_energy`."
     )
     mobility: Positive | str | None = Field(
-        None,
+        default=None,
         description="The mobility m, a number or a formula in `phi` or `c`. "
         "With `free_energy`, 1 if not given.",
     )
@@ -123,9 +124,9 @@ class ModelConfig(Section):
                 raise SettingError(f"model.parameters.{name}", str(error)) from None
         return parameters
 
-    @field_validator("kappa", mode="before")
+    @field_validator("epsilon", "kappa", mode="before")
     @classmethod
-    def _work_out_kappa(cls, value: Any, info: ValidationInfo) -> float:
+    def _work_out_coefficient(cls, value: Any, info: ValidationInfo) -> float:
         return to_positive(value, info.data.get("parameters"))
 
     @field_validator("mobility", mode="before")
@@ -150,10 +151,10 @@ class ModelConfig(Section):
                     cause = "model.epsilon already sets this; give either epsilon, or "
                     raise SettingError(f"model.{key}", cause + "free_energy, kappa and mobility")
             return self
-        if self.free_energy is None:
-            raise SettingError("model", "give epsilon, or free_energy and kappa")
-        if self.kappa is None:
-            raise SettingError("model.kappa", "is missing; free_energy needs it")
+        for key in ("free_energy", "kappa"):
+            if getattr(self, key) is None:
+                cause = "is missing; give free_energy and kappa, or epsilon alone"
+                raise SettingError(f"model.{key}", cause)
         self._resolve("mobility", 1.0)
         used: set[str] = set()
         for key in ("free_energy", "mobility"):
@@ -176,22 +177,27 @@ class InitialConfig(Section):
     """The start: a formula or a file, plus noise."""
 
     expression: FormulaText = Field(
-        "0", description="φ as a formula in `x`, `y` and `z`. On a flat mesh z is 0."
+        default="0", description="φ as a formula in `x`, `y` and `z`. On a flat mesh z is 0."
     )
-    noise: NonNegative = Field(0.0, description="Adds uniform noise between −noise and +noise.")
+    noise: NonNegative = Field(
+        default=0.0, description="Adds uniform noise between −noise and +noise."
+    )
     seed: Annotated[int, whole(0, 2**63 - 1)] = Field(
-        0, description="Selects the noise. One seed gives one field on any number of ranks."
+        default=0, description="Selects the noise. One seed gives one field on any number of ranks."
     )
     projection: Annotated[Literal["nodal", "ritz"], choice("nodal", "ritz")] = Field(
-        "nodal",
+        default="nodal",
         description="How `expression` is put on the mesh: `nodal` interpolation or the `ritz` "
         "projection.",
     )
     file: FilePath | None = Field(
-        None, description="An image, a .npy or .vtu file, or an earlier run, instead of a formula."
+        default=None,
+        description="An image, a .npy or .vtu file, or an earlier run, instead of a formula.",
     )
     range: Range | None = Field(
-        None, description="`[low, high]`: the values of φ that the file's values are scaled to."
+        default=None,
+        description="`[low, high]`: the values of φ that the file's least and greatest values "
+        "become. If not given, an image spans the wells and other files keep their values.",
     )
 
     @model_validator(mode="after")

@@ -20,12 +20,12 @@ class Config(Section):
     """The settings of one chfem run."""
 
     format: Annotated[int, whole(1, FORMAT)] = Field(
-        FORMAT, description="The version of the config format. A newer one is refused."
+        default=FORMAT, description="The version of the config format. A newer one is refused."
     )
     mesh: MeshConfig
     model: ModelConfig
     boundary: dict[str, WallConfig] = Field(
-        {},
+        default={},
         description="Walls by name: `xmin` … `zmax` on a box, or a mesh file's physical groups. "
         "Nothing flows through any wall, and those not named meet interfaces at 90 degrees.",
     )

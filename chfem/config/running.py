@@ -50,19 +50,23 @@ class TimeConfig(Section):
     end: Positive = Field(description="The time at which the run ends. It starts at 0.")
     scheme: Annotated[Literal["convex-splitting", "bdf2"], choice("convex-splitting", "bdf2")] = (
         Field(
-            "convex-splitting",
+            default="convex-splitting",
             description="`convex-splitting` (first order, stable for any step) or `bdf2` "
             "(second order).",
         )
     )
     tolerance: Fraction | None = Field(
-        None,
+        default=None,
         description="The error allowed in one step, below 1. Step sizes are chosen to meet it.",
     )
-    min_step: Positive | None = Field(None, description="The least step. Needs `tolerance`.")
-    max_step: Positive | None = Field(None, description="The greatest step. Needs `tolerance`.")
+    min_step: Positive | None = Field(
+        default=None, description="The least step. Needs `tolerance`."
+    )
+    max_step: Positive | None = Field(
+        default=None, description="The greatest step. Needs `tolerance`."
+    )
     steady_rate: Positive | None = Field(
-        None, description="The run ends early once ∣∂φ/∂t∣ is below this everywhere."
+        default=None, description="The run ends early once ∣∂φ/∂t∣ is below this everywhere."
     )
 
     @model_validator(mode="after")
@@ -90,34 +94,36 @@ class SolverConfig(Section):
     """How each step's equations are solved."""
 
     preset: Annotated[Literal["minres", "schur", "lu"], choice("minres", "schur", "lu")] = Field(
-        "minres",
+        default="minres",
         description="`minres` (the paper's block preconditioner), `schur` (a Schur complement "
         "preconditioner) or `lu` (a direct solver).",
     )
     multigrid: Annotated[
         Literal["auto", "hypre", "geometric", "gamg"], choice("auto", "hypre", "geometric", "gamg")
     ] = Field(
-        "auto",
+        default="auto",
         description="`hypre`, `geometric` or `gamg`. `auto` takes the first of these that PETSc "
         "and the mesh allow.",
     )
     tolerance: Fraction = Field(
-        1e-5, description="The solver error allowed, as a fraction of the step's change; below 1."
+        default=1e-5,
+        description="The solver error allowed, as a fraction of the step's change; below 1.",
     )
     sweeps: Annotated[int, whole(1, 100)] = Field(
-        1, description="Smoothing sweeps before and after each coarse-grid correction."
+        default=1, description="Smoothing sweeps before and after each coarse-grid correction."
     )
     newton: Annotated[Literal["standard", "paper"], choice("standard", "paper")] = Field(
-        "standard",
+        default="standard",
         description="`standard`, or `paper` for the paper's start, tolerances and stopping test.",
     )
     scaling: Annotated[Literal["balanced", "paper"], choice("balanced", "paper")] = Field(
-        "balanced",
+        default="balanced",
         description="The weight of the mass matrix in the blocks of `minres`: `balanced`, which "
         "takes fewer iterations, or `paper`.",
     )
     petsc: dict[str, PetscValue] = Field(
-        {}, description="PETSc options without a prefix, such as `{snes_view: true}`. These win."
+        default={},
+        description="PETSc options without a prefix, such as `{snes_view: true}`. These win.",
     )
 
     @field_validator("petsc", mode="before")
@@ -158,16 +164,16 @@ class OutputConfig(Section):
     """When snapshots are written, besides the first and last state. The ways may be combined."""
 
     every: Positive | None = Field(
-        None, description="A snapshot at each multiple of this simulated time."
+        default=None, description="A snapshot at each multiple of this simulated time."
     )
     times: Annotated[tuple[NonNegative, ...], listed("[1, 10, 100]", 0, MAX_LISTED_TIMES)] = Field(
-        (), description="Snapshots at these times. Those after `time.end` are left out."
+        default=(), description="Snapshots at these times. Those after `time.end` are left out."
     )
     per_decade: Annotated[int, whole(1, 1000)] | None = Field(
-        None, description="Snapshots at the times 10^(k/per_decade), from `time.step` on."
+        default=None, description="Snapshots at the times 10^(k/per_decade), from `time.step` on."
     )
     pfhub: str | None = Field(
-        None, description="A PFHub benchmark's name: `1b` also writes free_energy_1b.csv."
+        default=None, description="A PFHub benchmark's name: `1b` also writes free_energy_1b.csv."
     )
 
     @field_validator("times")
@@ -186,7 +192,7 @@ class OutputConfig(Section):
 class CheckpointConfig(Section):
     """Wall-clock times, in seconds or as `HH:MM:SS` or `D-HH:MM:SS`."""
 
-    every: Duration = Field(600.0, description="The time between checkpoints.")
+    every: Duration = Field(default=600.0, description="The time between checkpoints.")
     wall_time: Duration | None = Field(
-        None, description="The job's time limit. The run stops before it, with status 75."
+        default=None, description="The job's time limit. The run stops before it, with status 75."
     )

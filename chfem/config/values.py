@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -70,7 +71,7 @@ def to_number(value: Any, parameters: Mapping[str, float] | None = None) -> floa
         raise ValueError(f"expected a number, not {describe(value)}")
     if not -math.inf < value < math.inf:
         raise ValueError(f"expected a finite number, not {value}")
-    if abs(value) > int(LARGEST):
+    if abs(value if isinstance(value, int) else float(value)) > LARGEST:
         raise ValueError(f"the number is over the limit of {LARGEST:g}")
     return float(value)
 
@@ -154,7 +155,8 @@ def choice(*options: str) -> Any:
     """Annotates a Literal, to be typed in any case and with _ or a space for -."""
 
     def convert(value: Any) -> str:
-        word = re.sub("[ _]", "-", value.strip().lower()) if isinstance(value, str) else ""
+        text = unicodedata.normalize("NFKC", value) if isinstance(value, str) else ""
+        word = re.sub("[ _]", "-", text.strip().lower())
         if word in options:
             return word
         close = suggest(word, options)

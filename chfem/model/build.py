@@ -9,12 +9,12 @@ import numpy as np
 from chfem.config import ModelConfig
 from chfem.config.problem import FIELD_NAMES
 from chfem.errors import SettingError
-from chfem.formula import Formula, Operation, nodes, parse_formula
+from chfem.formula import Formula, Operation, Tree, parse_formula
 from chfem.model import survey
 from chfem.model.function import ScalarFunction
 from chfem.model.survey import Array, Interval, unusable
 
-MAX_OPERATIONS = 150
+MAX_DERIVATIVE_SIZE = 2_000
 
 
 @dataclass(frozen=True)
@@ -121,11 +121,25 @@ def _general_model(config: ModelConfig) -> Model:
 
 def _function(config: ModelConfig, key: str) -> ScalarFunction:
     formula = parse_formula(str(getattr(config, key)), FIELD_NAMES, config.parameters)
-    operations = sum(isinstance(node, Operation) for node in nodes(formula.tree))
-    if operations > MAX_OPERATIONS:
-        cause = f"has {operations} operations on the field, over the limit of {MAX_OPERATIONS}"
-        raise SettingError(f"model.{key}", f"{cause}; simplify it")
+    if (size := _derivative_sizes(formula.tree)[2]) > MAX_DERIVATIVE_SIZE:
+        raise SettingError(
+            f"model.{key}",
+            f"is too intricate: its second derivative has about {size:,} operations, "
+            f"over the limit of {MAX_DERIVATIVE_SIZE:,}; simplify it",
+        )
     return ScalarFunction(formula)
+
+
+def _derivative_sizes(tree: Tree) -> tuple[int, int, int]:
+    """Roughly, the operations in a formula and in two derivatives, without forming them."""
+    if not isinstance(tree, Operation):
+        return 0, 0, 0
+    size, first, second = map(sum, zip(*map(_derivative_sizes, tree.operands), strict=True))
+    varying = sum(not isinstance(operand, float) for operand in tree.operands)
+    if tree.name in ("add", "sub") or (tree.name == "mul" and varying == 1):
+        return size + 1, first + 1, second + 1
+    # The chain and product rules repeat the operands.
+    return size + 1, first + size + 1, second + 2 * first + size + 1
 
 
 def _most_concave_point(f: ScalarFunction, points: Array, domain: Interval) -> float:

@@ -32,7 +32,7 @@ class ScalarFunction:
     def derivative(self) -> "ScalarFunction":
         if self.known_derivative is not None:
             return self.known_derivative
-        if not self.formula.variables:
+        if self.polynomial is not None and self.polynomial.degree() == 0:
             return ScalarFunction(Formula(0.0))
         from chfem.model.symbolic import differentiate
 
@@ -43,7 +43,7 @@ class ScalarFunction:
         """The function multiplied out in exact arithmetic, if it is a polynomial."""
         try:
             return Polynomial([float(coefficient) for coefficient in _expand(self.formula.tree)])
-        except (_NotPolynomial, OverflowError):
+        except (_NotPolynomial, OverflowError, ValueError):
             return None
 
 

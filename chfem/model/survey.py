@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chfem.errors import SettingError
+from chfem.formula import Formula, nodes
 from chfem.model.function import ScalarFunction
 
 Array = NDArray[np.float64]
@@ -46,7 +47,8 @@ def _edge(f: ScalarFunction, inner_sample: int, outer_sample: int) -> float:
     for _ in range(60):
         middle = (inside + outside) / 2
         inside, outside = (middle, outside) if np.isfinite(f(middle)) else (inside, middle)
-    if abs(f(inside)) > 1e200 and abs(inside) > 1e-20:  # an overflow, not an end
+    parts = [ScalarFunction(Formula(node))(inside) for node in nodes(f.formula.tree)]
+    if np.nanmax(np.abs(parts)) > 1e300 and abs(inside) > 1e-20:  # an overflow, not an end
         return math.copysign(math.inf, outer_sample - inner_sample)
     return min(outside, inside, key=lambda edge: len(repr(edge)))
 
@@ -96,8 +98,12 @@ def falls_without_bound(g: ScalarFunction, points: Array, domain: Interval) -> s
 
 def check_smooth(f: ScalarFunction, points: Array, domain: Interval) -> None:
     """Refuses a jump in f or f', by closing in on whatever the derivative does not explain."""
+    if not math.isfinite(domain[1] - domain[0]):
+        points = points[np.abs(points) < 1e6]  # further out, round-off makes any cosine jump
     for end in filter(math.isfinite, domain):
         points = points[np.abs(points - end) > max(1e-6 * abs(end), 1e-30)]
+    if not points.size:
+        return
     for g, fault in ((f, "jumps"), (f.derivative, "has a kink")):
         values = g(points)
         size = np.maximum(np.abs(values[:-1]), np.abs(values[1:]))

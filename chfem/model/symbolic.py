@@ -2,28 +2,51 @@
 
 import math
 import operator
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import sympy
 from sympy.core.parameters import distribute
 
-from chfem.formula import COMPARISONS, ELEMENTARY, Operation, Tree
+from chfem.formula import COMPARISONS, Operation, Tree
 
 _PHI = sympy.Symbol("phi")
-_SMOOTH = {
-    **{name: getattr(sympy, name) for name in (*ELEMENTARY, "log", "atan2")},
+_ALGEBRA = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "pow")},
-    "div": operator.truediv,
+    **{"div": operator.truediv, "sqrt": sympy.sqrt},
 }
 
 
 class _Where(sympy.Function):
     """_Where(test, a, b), differentiated piece by piece. The joins are checked numerically."""
 
+    operation = "where"
+
     def _eval_derivative(self, symbol: Any) -> Any:
         test, yes, no = self.args
         return _Where(test, yes.diff(symbol), no.diff(symbol))
+
+
+class _Opaque(sympy.Function):
+    """A function of which SymPy knows the derivative and nothing else.
+
+    About its own functions it reasons in the complex plane, for minutes once they are nested.
+    """
+
+    operation: str
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        slots = sympy.symbols(f"slot:{len(self.args)}")
+        rule = getattr(sympy, self.operation)(*slots).diff(slots[argindex - 1])
+        rule = rule.replace(
+            lambda part: part.is_Function, lambda part: _opaque(part.func.__name__)(*part.args)
+        )
+        return rule.xreplace(dict(zip(slots, self.args, strict=True)))
+
+
+@cache
+def _opaque(name: str) -> Any:
+    return type(f"opaque_{name}", (_Opaque,), {"operation": name})
 
 
 def differentiate(tree: Tree) -> Tree:
@@ -55,15 +78,14 @@ def _to_sympy(tree: Tree, tests: dict[Tree, Any]) -> Any:
         return _Where(symbol(Operation("lt", (operands[0], 0.0))), -1, 1) * parts[0]
     if name in ("min", "max"):
         return _Where(symbol(Operation("lt" if name == "min" else "gt", operands)), *parts)
-    return _SMOOTH[name](*parts)
+    return (_ALGEBRA.get(name) or _opaque(name))(*parts)
 
 
 def _to_tree(expression: Any, symbols: dict[Any, Tree]) -> Tree:
     if expression.is_Symbol:
         return symbols[expression]
-    if expression.is_number:
-        value = expression.evalf(20)
-        return float(value) if value.is_real else math.nan
+    if expression.is_Atom:
+        return float(expression) if expression.is_real else math.nan
     operands = tuple(_to_tree(part, symbols) for part in expression.args)
     if expression.is_Add or expression.is_Mul:
         name = "add" if expression.is_Add else "mul"
@@ -73,8 +95,8 @@ def _to_tree(expression: Any, symbols: dict[Any, Tree]) -> Tree:
         if isinstance(exponent, float) and exponent < 0:
             return Operation("div", (1.0, _power(base, -exponent)))
         return _power(base, exponent)
-    name = "where" if isinstance(expression, _Where) else type(expression).__name__.lower()
-    return Operation(name, operands)
+    # SymPy's own log comes in with the derivative of a power.
+    return Operation(getattr(expression, "operation", expression.func.__name__), operands)
 
 
 def _power(base: Tree, exponent: Tree) -> Tree:
