@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from chfem.plot.style import Picture, add_legend, curve_axes, line_style
+from chfem.plot.style import Picture, add_legend, curve_axes, label_log_axis, line_style
 from chfem.results import Result
 from chfem.results.files import read_manifest, reading
 
@@ -96,6 +96,8 @@ def draw_coarsening(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
             names.append(f"exponent {fit['exponent']:.3f}")
     if not lines:
         return []
+    label_log_axis(axes.xaxis)
+    label_log_axis(axes.yaxis)
     add_legend(figure, lines, names)
     figure.savefig(folder / "coarsening.png")
     return [Picture(folder / "coarsening.png", "Coarsening, as last measured by chfem analyze.")]

@@ -9,8 +9,10 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 CURVE_INCHES = (6.0, 4.0)
 DOTS_PER_INCH = 128
@@ -45,6 +47,15 @@ def curve_axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     axes.grid()
     axes.ticklabel_format(scilimits=(-3, 5), useMathText=True)
     return figure, axes
+
+
+def label_log_axis(axis: Axis) -> None:
+    """Over a decade or so, matplotlib's own labels run into each other."""
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 6 * low else MaxNLocator(5))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
 
 
 def line_style(index: int) -> dict[str, Any]:

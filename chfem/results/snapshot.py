@@ -1,9 +1,11 @@
 """The mesh and the fields at one time, merged from the pieces that the ranks wrote."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
+from xml.parsers import expat
 
 import numpy as np
 
@@ -83,12 +85,14 @@ def read_snapshot(time: float, path: Path) -> Snapshot:
 
 def _has_cells(path: Path) -> bool:
     """A rank may own none, and meshio cannot read such a piece."""
-    with reading(path), path.open("rb") as file:
-        # Stop at the first piece: the raw data further on is not XML.
-        for _, element in ElementTree.iterparse(file, ["start"]):
-            if element.tag == "Piece":
-                return element.attrib["NumberOfCells"] != "0"
-        raise ValueError("it holds no mesh")
+    # Not ElementTree.iterparse: left unfinished, it can crash Python 3.12.1 at exit.
+    tags: dict[str, dict[str, str]] = {}
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = tags.setdefault
+    # The XML ends where the raw data begin.
+    with reading(path), path.open("rb") as file, suppress(expat.ExpatError):
+        parser.ParseFile(file)
+    return tags.get("Piece", {}).get("NumberOfCells") != "0"
 
 
 def _read_piece(path: Path) -> "meshio.Mesh":
