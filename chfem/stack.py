@@ -1,6 +1,7 @@
 """DOLFINx and PETSc: what this installation has, and where its versions differ."""
 
 import ctypes
+import functools
 import platform
 from typing import Any
 
@@ -62,11 +63,32 @@ def geometry_dofmap(mesh: Any) -> NDArray[np.int32]:
     return geometry.dofmaps[0] if hasattr(type(geometry), "dofmaps") else geometry.dofmap
 
 
+# DOLFINx 0.9 comes with a petsc4py that does not wrap the next three calls.
+
+
 def option_was_used(name: str) -> bool:
-    """Whether PETSc has read an option. Older petsc4py does not wrap the call."""
-    options = PETSc.Options()
-    if hasattr(options, "used"):
-        return bool(options.used(name))
     used = ctypes.c_int(0)
-    ctypes.CDLL(PETSc.__file__).PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
+    _call_petsc("PetscOptionsUsed", None, name.encode(), ctypes.byref(used))
     return bool(used.value)
+
+
+def preallocate_entries(matrix: PETSc.Mat, rows: NDArray[Any], columns: NDArray[Any]) -> None:
+    """Fix the places, in any rank's rows, whose values `set_entries` will sum."""
+    rows, columns = rows.astype(PETSc.IntType), columns.astype(PETSc.IntType)
+    handle, count = ctypes.c_void_p(matrix.handle), ctypes.c_ssize_t(len(rows))
+    _call_petsc("MatSetPreallocationCOO", handle, count, rows.ctypes, columns.ctypes)
+
+
+def set_entries(matrix: PETSc.Mat, values: NDArray[np.float64]) -> None:
+    mode = int(PETSc.InsertMode.INSERT_VALUES)
+    _call_petsc("MatSetValuesCOO", ctypes.c_void_p(matrix.handle), values.ctypes, mode)
+
+
+def _call_petsc(function: str, *arguments: Any) -> None:
+    if code := getattr(_petsc_library(), function)(*arguments):
+        raise PETSc.Error(code)
+
+
+@functools.cache
+def _petsc_library() -> ctypes.PyDLL:
+    return ctypes.PyDLL(PETSc.__file__)  # the loader searches the libraries that it links to

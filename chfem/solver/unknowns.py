@@ -10,6 +10,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from chfem import stack
 from chfem.compiler import compile_form
 from chfem.forms import scheme
 from chfem.mesh.blocks import BlockArray, number_in_rank_order
@@ -98,7 +99,7 @@ class Unknowns:
 
     def collect_matrix(self, matrix: PETSc.Mat) -> None:
         """Sum each rank's `local_matrix` into `matrix`."""
-        matrix.setValuesCOO(self.local_matrix.data, addv=PETSc.InsertMode.INSERT_VALUES)
+        stack.set_entries(matrix, self.local_matrix.data)
         matrix.scale(1 / self.domain.volume)
 
     def mean(self, values: Array) -> float:
@@ -118,4 +119,4 @@ class Unknowns:
         # The pattern has more ghost columns than the space, for entries of other ranks' cells.
         # They stay zero here, and PETSc skips a negative index.
         columns = np.append(numbers, PETSc.IntType(-1))[np.minimum(pattern.indices, len(numbers))]
-        self.mass.setPreallocationCOO(rows, columns)
+        stack.preallocate_entries(self.mass, rows, columns)
