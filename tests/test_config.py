@@ -65,6 +65,10 @@ def test_petsc_options_lose_their_dash_and_an_override_wins():
     }
 
 
+def test_a_petsc_range_is_not_taken_for_arithmetic():
+    assert load_config(LEAST, ["solver.petsc.fields=0-2"]).solver.petsc == {"fields": "0-2"}
+
+
 @pytest.mark.parametrize(
     ("text", "seconds"), [("90", 90), ("12:30:05", 45005), ("2-01:00:00", 176400)]
 )

@@ -17,6 +17,7 @@ MAX_BYTES = 500_000
 MAX_VALUES = 10_000
 MAX_NESTING = 20
 
+_CONTENT: Any = (events.NodeEvent, events.CollectionEndEvent)
 _UNREADABLE = "\ufffd"
 _CONTROL_CHARACTERS = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]"
@@ -144,7 +145,7 @@ def _expand(stream: Iterator[Any]) -> list[Any]:
     open_collections: list[int] = []
     values = 0
     for event in stream:
-        if not isinstance(event, events.NodeEvent | events.CollectionEndEvent):
+        if not isinstance(event, _CONTENT):
             continue
         line = event.start_mark.line
         alias = isinstance(event, events.AliasEvent)
@@ -176,7 +177,7 @@ def _build(event: Any, stream: Iterator[Any], key: str, lines: dict[str, int]) -
     prefix = f"{key}." if key else ""
     is_mapping = isinstance(event, events.MappingStartEvent)
     entries: dict[str, Any] = {}
-    children = []
+    children: list[Any] = []
     while not isinstance(child := next(stream), events.CollectionEndEvent):
         line, name = child.start_mark.line, str(len(entries))
         if is_mapping:

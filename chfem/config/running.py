@@ -151,7 +151,8 @@ def _option_value(value: Any) -> Any:
         return int(value) if isinstance(value, numbers.Integral) else number
     if not isinstance(value, str) or len(value) > 500 or not value.isprintable():
         raise ValueError(f"expected a word, a number, true or false, not {describe(value)}")
-    if re.fullmatch(r"[-+*/^().\deE ]+", value):
+    # To PETSc 0-2 is a range, not a difference.
+    if re.fullmatch(r"[-+*/^().\deE ]+", value) and not re.fullmatch(r"\d+-\d+", value):
         try:
             number = to_number(value)
         except ValueError:

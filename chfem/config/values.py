@@ -69,7 +69,7 @@ def to_number(value: Any, parameters: Mapping[str, float] | None = None) -> floa
             value = float(parse_formula(value, (), parameters or {})())
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"expected a number, not {describe(value)}")
-    if not -math.inf < value < math.inf:
+    if not isinstance(value, int) and not math.isfinite(value):
         raise ValueError(f"expected a finite number, not {value}")
     if abs(value if isinstance(value, int) else float(value)) > LARGEST:
         raise ValueError(f"the number is over the limit of {LARGEST:g}")

@@ -54,7 +54,9 @@ def differentiate(tree: Tree) -> Tree:
     # Multiplying (1 - c)/N out would lose the digits of 1 - c near 1.
     with distribute(False):
         derivative = _to_sympy(tree, tests).diff(_PHI)
-    return _to_tree(derivative, {_PHI: "phi"} | {symbol: test for test, symbol in tests.items()})
+    symbols: dict[Any, Tree] = {symbol: test for test, symbol in tests.items()}
+    symbols[_PHI] = "phi"
+    return _to_tree(derivative, symbols)
 
 
 def _to_sympy(tree: Tree, tests: dict[Tree, Any]) -> Any:
