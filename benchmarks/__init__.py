@@ -1,0 +1,1 @@
+"""chfem beside other solvers. Run it with scripts/benchmark."""

@@ -1,0 +1,150 @@
+"""The command line of scripts/benchmark."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from benchmarks import pfhub as pfhub_part
+from benchmarks import steps as steps_part
+from benchmarks.chfem_runs import Bench
+from benchmarks.peers import PEERS
+from benchmarks.processes import CHECKOUT, run_module
+from benchmarks.scaling import Scaling
+from benchmarks.store import Store
+
+PRESETS = ("minres", "schur")
+MULTIGRIDS = ("geometric", "gamg", "hypre")
+SCALING_TABLES = ("2d", "3d", "ranks", "iterations", "memory", "snapshot")
+POSITIVE = click.IntRange(min=1)
+SEVERAL = click.IntRange(min=2)
+
+
+def choices(flag: str, name: str, allowed: Sequence[str], **options: Any) -> Callable:
+    options = {"default": tuple(allowed), "help": "May be repeated."} | options
+    return click.option(flag, name, type=click.Choice(allowed), multiple=True, **options)
+
+
+def bench_options(command: Callable) -> Callable:
+    folder = click.Path(file_okay=False, writable=True, path_type=Path)
+    for option in (
+        click.option("--set", "overrides", multiple=True, help="KEY=VALUE, passed on to chfem."),
+        click.option("--fresh", is_flag=True, help="Time again what is already stored."),
+        click.option("-o", "--output", type=folder, default="results/benchmark"),
+    ):
+        command = option(command)
+    return command
+
+
+def open_bench(output: Path, fresh: bool, overrides: tuple[str, ...]) -> Bench:
+    machine = run_module("machine", {})
+    versions = machine["versions"]
+    software = ", ".join(f"{name} {version}" for name, version in versions.items())
+    click.echo(
+        f"{machine['processor']}, one thread per rank; {software}, "
+        f"{'with' if machine['hypre'] else 'no'} hypre."
+        + "".join(f" `--set {override}`" for override in overrides)
+        + "\n"
+    )
+    stack = f"dolfinx-{versions['dolfinx']}-petsc-{versions['petsc']}"
+    return Bench(Store(output / stack, fresh), machine, overrides)
+
+
+@click.group(context_settings={"show_default": True, "help_option_names": ["-h", "--help"]})
+def benchmark() -> None:
+    """Measure chfem and print Markdown tables. The default command is `steps`.
+
+    Use a quiet machine. Each measurement is stored, so a command continues where it stopped.
+    """
+
+
+@benchmark.command()
+@choices("--dimension", "dimensions", ("2", "3"))
+@choices("--preset", "presets", PRESETS)
+@choices("--multigrid", "multigrids", MULTIGRIDS, default=(), help="Default: all that are there.")
+@click.option("--cells", type=(SEVERAL, SEVERAL), default=(256, 32), help="Per side: 2D, 3D.")
+@click.option("--steps", "count", type=POSITIVE, default=100)
+@click.option("--baseline-steps", type=(SEVERAL, SEVERAL), default=(20, 5), help="In 2D, in 3D.")
+@bench_options
+def steps(
+    dimensions: tuple[str, ...],
+    presets: tuple[str, ...],
+    multigrids: tuple[str, ...],
+    cells: tuple[int, int],
+    count: int,
+    baseline_steps: tuple[int, int],
+    **common: Any,
+) -> None:
+    """The presets beside the DOLFINx demo's Newton + LU."""
+    bench = open_bench(**common)
+    available = [name for name in MULTIGRIDS if name != "hypre" or bench.machine["hypre"]]
+    solvers = list(itertools.product(presets, multigrids or available))
+    for dimension in map(int, dimensions):
+        mesh = [cells[dimension - 2]] * dimension
+        steps_part.compare(bench, mesh, solvers, count, baseline_steps[dimension - 2])
+
+
+@benchmark.command()
+@choices("--table", "tables", SCALING_TABLES)
+@choices("--preset", "presets", PRESETS, default=("schur",))
+@choices("--multigrid", "multigrids", ("auto", *MULTIGRIDS), default=("auto",))
+@click.option("--steps", "count", type=POSITIVE, default=100)
+@click.option("--cells-2d", type=SEVERAL, multiple=True, default=(256, 512, 1024))
+@click.option("--cells-3d", type=SEVERAL, multiple=True, default=(32, 64, 96))
+@click.option("--cells", type=SEVERAL, default=512, help="For `ranks` and `snapshot`.")
+@click.option("--cells-small", type=SEVERAL, default=64, help="For `iterations`.")
+@click.option("--cells-per-rank", type=SEVERAL, default=256, help="For `memory`.")
+@click.option("--ranks", type=SEVERAL, default=8, help="The most, for `iterations` and `memory`.")
+@bench_options
+def scaling(
+    tables: tuple[str, ...],
+    presets: tuple[str, ...],
+    multigrids: tuple[str, ...],
+    count: int,
+    cells_2d: tuple[int, ...],
+    cells_3d: tuple[int, ...],
+    cells: int,
+    cells_small: int,
+    cells_per_rank: int,
+    ranks: int,
+    **common: Any,
+) -> None:
+    """Larger meshes, more ranks, and the cost of a snapshot."""
+    study = Scaling(open_bench(**common), list(itertools.product(presets, multigrids)), count)
+    makers: dict[str, Callable[[], None]] = {
+        "2d": lambda: study.mesh_sizes(2, cells_2d),
+        "3d": lambda: study.mesh_sizes(3, cells_3d),
+        "ranks": lambda: study.two_ranks(cells),
+        "iterations": lambda: study.iterations(cells_small, ranks),
+        "memory": lambda: study.memory_per_rank(cells_per_rank, ranks),
+        "snapshot": lambda: study.snapshot(cells),
+    }
+    for table in tables:
+        makers[table]()
+
+
+@benchmark.command()
+@choices("--peer", "peers", (*PEERS, "none"), default=tuple(PEERS))
+@click.option(
+    "--config",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    default=CHECKOUT / "configs/pfhub/1b.yaml",
+    show_default="configs/pfhub/1b.yaml",
+)
+@click.option("--recheck", is_flag=True, help="Repeat the long accuracy runs; --fresh does not.")
+@bench_options
+def pfhub(peers: tuple[str, ...], config: Path, recheck: bool, **common: Any) -> None:
+    """PFHub 1b beside FiPy, py-pde, Newton + LU and a spectral solver.
+
+    The peers are installed in the user's cache folder on first use.
+    """
+    chosen = [name for name in peers if name in PEERS]
+    pfhub_part.compare(open_bench(**common), config, chosen, recheck)
+
+
+def main(arguments: list[str]) -> None:
+    if not arguments or (arguments[0].startswith("-") and arguments[0] not in ("-h", "--help")):
+        arguments = ["steps", *arguments]
+    benchmark(arguments, prog_name="scripts/benchmark")

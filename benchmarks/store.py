@@ -1,0 +1,34 @@
+"""Measurements kept as JSON files, so that a benchmark can be stopped and continued."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import click
+
+from benchmarks.programs.protocol import Record
+
+
+@dataclass
+class Store:
+    folder: Path
+    fresh: bool = False
+    _measured: set[Path] = field(default_factory=set)
+
+    def path(self, name: str, settings: Record) -> Path:
+        """Other settings give another file."""
+        digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+        return self.folder / f"{name}-{digest[:8]}.json"
+
+    def get(self, name: str, settings: Record, measure: Callable[[], Record]) -> Record:
+        path = self.path(name, settings)
+        if not path.exists() or (self.fresh and path not in self._measured):
+            click.echo(f"measuring {name}", err=True)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            unfinished = path.with_suffix(".part")
+            unfinished.write_text(json.dumps({"settings": settings} | measure()))
+            unfinished.replace(path)
+            self._measured.add(path)
+        return json.loads(path.read_text())
