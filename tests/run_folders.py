@@ -4,9 +4,10 @@ import itertools
 import json
 import math
 
-import meshio
 import numpy as np
 from scipy.spatial import ConvexHull
+
+from chfem.output import vtu
 
 HEADER = "step,time,step_size,energy,mass,min,max,newton_iterations,linear_iterations,seconds"
 
@@ -92,18 +93,12 @@ def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1),
 
 
 def _write_snapshot(folder, name, points, cells, phi, pieces):
-    kind = "triangle" if cells.shape[1] == 3 else "tetra"
-    sources = ""
-    for rank, own_cells in enumerate(np.array_split(cells, pieces)):
+    sources = [f"{name}_{rank}.vtu" for rank in range(pieces)]
+    for source, own_cells in zip(sources, np.array_split(cells, pieces), strict=True):
         # Ranks hold their points in an order of their own.
-        vertex = np.unique(own_cells)[::-1]
-        local = np.empty(len(points), dtype=int)
+        vertex = np.unique(own_cells)[::-1].astype(np.int64)
+        local = np.empty(len(points), dtype=np.int32)
         local[vertex] = np.arange(len(vertex))
-        data = {"phi": phi[vertex], "mu": -phi[vertex], "vertex": vertex.astype(np.int64)}
-        piece = meshio.Mesh(points[vertex], [(kind, local[own_cells])], data)
-        meshio.vtu.write(folder / f"{name}_{rank}.vtu", piece, compression=None)
-        sources += f'<Piece Source="{name}_{rank}.vtu"/>'
-    (folder / f"{name}.pvtu").write_text(
-        f'<VTKFile type="PUnstructuredGrid"><PUnstructuredGrid>{sources}</PUnstructuredGrid>'
-        "</VTKFile>"
-    )
+        data = {"phi": phi[vertex], "mu": -phi[vertex], "vertex": vertex}
+        vtu.write_piece(folder / source, points[vertex], local[own_cells], data)
+    (folder / f"{name}.pvtu").write_text(vtu.pieces_index(sources, points, data))

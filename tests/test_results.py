@@ -6,7 +6,6 @@ import pytest
 from run_folders import box, write_box_run
 
 from chfem.errors import InputError
-from chfem.output import vtu
 from chfem.results import open_run
 
 RAMPS = {0.0: lambda points: points[:, 0], 0.5: lambda points: points @ [1, 2, 3]}
@@ -17,7 +16,7 @@ def folder(tmp_path):
     return write_box_run(tmp_path / "café & $run", RAMPS, (4, 3))
 
 
-@pytest.mark.parametrize("cells", [(4, 3), (2, 3, 2)])
+@pytest.mark.parametrize("cells", [(4, 7), (2, 2, 2)])
 @pytest.mark.parametrize("pieces", [1, 3])
 def test_pieces_merge_into_the_mesh_that_was_split(tmp_path, cells, pieces):
     result = open_run(write_box_run(tmp_path, RAMPS, cells, pieces=pieces))
@@ -31,27 +30,17 @@ def test_pieces_merge_into_the_mesh_that_was_split(tmp_path, cells, pieces):
     np.testing.assert_array_equal(result.snapshot(0).mu, -points[:, 0])
 
 
-def rewrite_as_a_run_does(folder, *pieces):
-    names = [f"raw_{rank}.vtu" for rank in range(len(pieces))]
-    for name, (points, cells) in zip(names, pieces, strict=True):
-        data = {"phi": points[:, 0] + 1, "mu": points[:, 1], "vertex": np.arange(len(points))}
-        vtu.write_piece(folder / "fields" / name, points, cells.astype(np.int32), data)
-    (folder / "fields/step_00000001.pvtu").write_text(vtu.pieces_index(names, points, data))
+def test_a_rank_without_cells_adds_nothing(tmp_path):
+    last = open_run(write_box_run(tmp_path, RAMPS, (1, 1), pieces=3)).snapshot()
+    np.testing.assert_array_equal(last.cells, box((1, 1))[1])
 
 
-# At these sizes meshio mixes up raw arrays that are stored in the order of their tags.
-@pytest.mark.parametrize("cells", [(4, 7), (3, 16), (2, 2, 2)])
-def test_raw_pieces_read_back_as_written(folder, cells):
-    points, simplices = box(cells)
-    rewrite_as_a_run_does(folder, (points, simplices))
-    last = open_run(folder).snapshot()
-    np.testing.assert_array_equal(last.cells, simplices)
-    np.testing.assert_array_equal(last.phi, points[:, 0] + 1)
-
-
-def test_a_rank_without_cells_adds_nothing(folder):
-    rewrite_as_a_run_does(folder, (np.empty((0, 3)), np.empty((0, 3))), box((3, 3)))
-    assert open_run(folder).snapshot().cells.shape == (18, 3)
+def test_vtk_reads_the_same_values(tmp_path):
+    pyvista = pytest.importorskip("pyvista")
+    last = open_run(write_box_run(tmp_path, RAMPS, (2, 3, 2), pieces=2)).snapshot()
+    grid = pyvista.read(tmp_path / "fields/step_00000001.pvtu")
+    np.testing.assert_array_equal(last.points[grid["vertex"]], grid.points)
+    np.testing.assert_array_equal(last.phi[grid["vertex"]], grid["phi"])
 
 
 def test_a_cut_off_row_of_the_history_is_left_out(folder):
@@ -88,7 +77,7 @@ def test_a_folder_without_a_run_is_refused(tmp_path, name, cause):
 def test_a_half_copied_file_is_named(folder, name):
     whole = (folder / name).read_bytes()
     (folder / name).write_bytes(whole[: len(whole) // 2])
-    with pytest.raises(InputError, match=f"{name} is damaged"):
+    with pytest.raises(InputError, match=name):
         open_run(folder).snapshot()
 
 

@@ -55,7 +55,7 @@ def draw_frames(result: Result, scale: ColourScale, folder: Path) -> list[Path]:
         stale.unlink()
     # Whole quarter inches are whole blocks of pixels, as the video codec wants them.
     inches = (6.5, round(4 * (4.5 * _height_over_width(result.snapshot(0)) + 1)) / 4)
-    figure = Figure(figsize=inches, layout="compressed")
+    figure = Figure(figsize=inches, layout="constrained")
     axes = figure.add_subplot()
     scale.add_bar(figure, [axes])
     paths = []

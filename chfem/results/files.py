@@ -21,7 +21,7 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Check that the whole folder is there."
         ) from error
-    except (ValueError, KeyError, ParseError) as error:
+    except (ValueError, LookupError, ParseError) as error:
         raise InputError(
             f"{path} is damaged: {error}. Copy the folder again, or repeat the run."
         ) from error

@@ -13,7 +13,6 @@ from chfem.errors import InputError
 from chfem.results.files import reading
 
 if TYPE_CHECKING:
-    import meshio
     import pyvista
 
 
@@ -61,10 +60,12 @@ class Snapshot:
 
 def read_snapshot(time: float, path: Path) -> Snapshot:
     """Read the pieces that a .pvtu file lists, keeping one copy of each shared point."""
+    from chfem.inputs.vtu import read_vtu  # here, as it is slow to import
+
     with reading(path):
         sources = [piece.attrib["Source"] for piece in ElementTree.parse(path).iter("Piece")]
         paths = [path.parent / source for source in sources]
-        pieces = [_read_piece(piece) for piece in paths if _has_cells(piece)]
+        pieces = [read_vtu(piece) for piece in paths if _has_cells(piece)]
         vertices = np.concatenate([piece.point_data["vertex"].ravel() for piece in pieces])
         numbers, first_copy = np.unique(vertices, return_index=True)
         if not np.array_equal(numbers, np.arange(len(numbers))):
@@ -73,7 +74,7 @@ def read_snapshot(time: float, path: Path) -> Snapshot:
         cells = [
             vertices[start + block.data]
             for start, piece in zip(starts, pieces, strict=True)
-            for block in piece.cells
+            for block in piece.blocks
         ]
         points = np.concatenate([piece.points for piece in pieces])[first_copy]
         phi, mu = (
@@ -84,7 +85,7 @@ def read_snapshot(time: float, path: Path) -> Snapshot:
 
 
 def _has_cells(path: Path) -> bool:
-    """A rank may own none, and meshio cannot read such a piece."""
+    """A rank may own none, and `read_vtu` refuses such a piece."""
     # Not ElementTree.iterparse: left unfinished, it can crash Python 3.12.1 at exit.
     tags: dict[str, dict[str, str]] = {}
     parser = expat.ParserCreate()
@@ -93,14 +94,3 @@ def _has_cells(path: Path) -> bool:
     with reading(path), path.open("rb") as file, suppress(expat.ExpatError):
         parser.ParseFile(file)
     return tags.get("Piece", {}).get("NumberOfCells") != "0"
-
-
-def _read_piece(path: Path) -> "meshio.Mesh":
-    import meshio
-
-    with reading(path):
-        try:
-            # meshio.read would print its own message and exit on a damaged file.
-            return meshio.vtu.read(path)
-        except (meshio.ReadError, AssertionError, IndexError, RuntimeError) as error:
-            raise ValueError("it is not a whole VTU file") from error
