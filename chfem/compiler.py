@@ -2,7 +2,6 @@
 
 import atexit
 import ctypes
-import fcntl
 import functools
 import hashlib
 import os
@@ -10,10 +9,10 @@ import platform
 import shlex
 import shutil
 import subprocess
+import sys
 import sysconfig
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,12 +31,12 @@ def compiler_command() -> list[str] | None:
 
 @functools.cache
 def cache_folder() -> Path:
-    """The user's cache if it can be written and locked, or else a private temporary one."""
+    """The user's cache if it can be written, or else a private temporary one."""
     try:
         root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(os.environ.get("CHFEM_CACHE_DIR") or Path(root) / "chfem").absolute()
         folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder), tempfile.TemporaryFile(dir=folder) as probe:
+        with tempfile.TemporaryFile(dir=folder) as probe:
             os.write(probe.fileno(), b"probe")
     except (OSError, RuntimeError):
         folder = Path(tempfile.mkdtemp(prefix="chfem-"))
@@ -46,29 +45,36 @@ def cache_folder() -> Path:
 
 
 def compile_form(form: Any, comm: Any) -> Any:
-    """Compile a UFL form. Collective."""
-    import dolfinx
+    """Compile a UFL form. Collective.
 
-    folder = cache_folder()
-    _required_compiler()
-    with ExitStack() as held:
-        if comm.rank == 0:
-            held.enter_context(_locked(folder))
-            # FFCx waits for ever on a source file with no `.cached` mark beside it. Under
-            # our lock, which dies with its owner, such a file is from a killed compile.
-            for source in folder.glob("libffcx_*.c"):
-                if not source.with_suffix(".c.cached").exists():
-                    source.unlink(missing_ok=True)
-        options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS, "timeout": 120}
-        return dolfinx.fem.form(form, jit_options=options)
+    FFCx locks its cache with a file that outlives a killed compile. So a form is compiled in
+    a folder of its own, which gets its lasting name only when it is complete.
+    """
+    import dolfinx
+    import ffcx
+
+    from chfem.parallel import on_root
+
+    recipe = (form.signature(), dolfinx.__version__, ffcx.__version__, sys.version, _FLAGS)
+    folder, lasting = on_root(comm, _folder_to_compile_in, f"form_{_digest(recipe)}")
+    options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS, "timeout": 120}
+    try:
+        compiled = dolfinx.fem.form(form, jit_options=options)
+        comm.Barrier()
+        if comm.rank == 0 and folder != lasting:
+            with suppress(OSError):  # another job was quicker
+                folder.rename(lasting)
+    finally:
+        if comm.rank == 0 and folder != lasting:
+            shutil.rmtree(folder, ignore_errors=True)
+    return compiled
 
 
 @functools.cache
 def load_library(source: Path, *definitions: str) -> ctypes.CDLL:
     """Compile one C file, unless the cache has it, and load it."""
     command = [*_required_compiler(), *_FLAGS, "-shared", "-fPIC", *definitions]
-    recipe = source.read_bytes() + repr((command, platform.machine())).encode()
-    library = cache_folder() / f"{source.stem}_{hashlib.sha256(recipe).hexdigest()[:16]}.so"
+    library = cache_folder() / f"{source.stem}_{_digest((source.read_bytes(), command))}.so"
     if not library.exists():
         with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
             built = Path(scratch) / library.name
@@ -88,8 +94,16 @@ def _required_compiler() -> list[str]:
     return command
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    with (folder / "lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
+def _folder_to_compile_in(name: str) -> tuple[Path, Path]:
+    lasting = cache_folder() / name
+    if lasting.exists():
+        if all(any(lasting.glob(pattern)) for pattern in ("*.so", "*.c", "*.cached")):
+            return lasting, lasting
+        # Clusters purge old files from scratch space one by one, and leave the folders.
+        shutil.rmtree(lasting, ignore_errors=True)
+    _required_compiler()
+    return Path(tempfile.mkdtemp(prefix="partial_", dir=cache_folder())), lasting
+
+
+def _digest(recipe: object) -> str:
+    return hashlib.sha256(repr((recipe, platform.machine())).encode()).hexdigest()[:20]

@@ -15,7 +15,10 @@ logger = logging.getLogger("chfem")
 # What a run writes, and what `chfem analyze` and `chfem plot` derive from it.
 _WRITTEN = ("history.csv", "config.yaml", "fields.pvd", "fields/step_*", "checkpoint/step_*")
 _DRAFTS = (".*.partial", "fields/.step_*.partial", "checkpoint/.step_*.partial")
-_DERIVED = ("analysis.csv", "analysis.json", "structure_factor.csv", "domains.csv")
+_DERIVED = (
+    *("analysis.csv", "analysis.json", "structure_factor.csv", "domains.csv"),
+    *("plots/report.html", "plots/movie.*", "plots/snapshots/phi_*.png"),
+)
 
 
 class FolderLock:
