@@ -18,6 +18,8 @@ margin=${CHFEM_MARGIN:-120}
 # A run that makes no headway must not use up the allocation.
 max_restarts=${CHFEM_MAX_RESTARTS:-100}
 stopped_early=75
+# When one rank dies, srun would let the others wait for it until the time limit.
+export SLURM_WAIT=${SLURM_WAIT:-60}
 
 limit=()
 end=$(SLURM_TIME_FORMAT=%s squeue --noheader --jobs="$SLURM_JOB_ID" --format=%e)
