@@ -1,10 +1,10 @@
 """From a file, a dict or a Config, with overrides, to a Config or one clear message."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -13,6 +13,15 @@ from chfem.config.root import SECTIONS, Config
 from chfem.config.values import Section, describe, suggest, to_path
 from chfem.errors import InputError, SettingError
 from chfem.formula import shorten
+
+
+class Change(NamedTuple):
+    """A new value for a dotted key."""
+
+    key: str
+    value: Any
+    place: str  # where it was given, for messages
+    folder: Path = Path()  # which its paths are relative to
 
 
 def load_config(
@@ -27,16 +36,35 @@ def load_config(
         return source
     document = _open(source)
     if isinstance(overrides, Mapping):
-        for key, value in overrides.items():
-            _override(document, str(key), value, "overrides")
+        changes = [Change(str(key), value, "overrides") for key, value in overrides.items()]
     else:
-        for assignment in [overrides] if isinstance(overrides, str) else overrides:
-            key, equals, text = assignment.partition("=")
-            if not equals:
-                cause = f"expected KEY=VALUE, such as time.end=0.1, not {shorten(assignment)}"
-                raise InputError(f"--set: {cause}")
-            _override(document, key.strip(), read_value(text, f"--set: {key}"), "--set")
-    _anchor_paths(document, Path())
+        changes = read_assignments([overrides] if isinstance(overrides, str) else overrides)
+    return _apply(document, changes)
+
+
+def vary_config(base: Document, changes: Iterable[Change]) -> Config:
+    """The config in a file that has been read, after these changes. Leaves `base` as it is."""
+    document = Document(_copy(base.data), base.path, dict(base.places))
+    _anchor_paths(document, base.path.parent if base.path else Path())
+    return _apply(document, changes)
+
+
+def read_assignments(assignments: Iterable[str]) -> list[Change]:
+    """The KEY=VALUE strings of --set."""
+    changes = []
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            cause = f"expected KEY=VALUE, such as time.end=0.1, not {shorten(assignment)}"
+            raise InputError(f"--set: {cause}")
+        changes.append(Change(key.strip(), read_value(text, f"--set: {key}"), "--set"))
+    return changes
+
+
+def _apply(document: Document, changes: Iterable[Change]) -> Config:
+    for change in changes:
+        _override(document, change.key, change.value, change.place)
+        _anchor_paths(document, change.folder)
     return _validate(document)
 
 
@@ -44,7 +72,9 @@ def _open(source: Any) -> Document:
     if isinstance(source, Config):
         return _reopen(source)
     if isinstance(source, Mapping):
-        return Document(_copy(source))
+        document = Document(_copy(source))
+        _anchor_paths(document, Path())
+        return document
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a config is a path, a dict or a Config, not {describe(source)}")
     document = read_yaml(Path(source))

@@ -1,0 +1,1 @@
+"""One config over lists of values."""

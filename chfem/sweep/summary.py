@@ -1,0 +1,47 @@
+"""summary.csv: a row of figures for each run."""
+
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chfem.output.files import replace_text
+from chfem.results import Result
+
+Row = dict[str, Any]
+
+_COLUMNS = (
+    *("status", "unknowns", "steps", "mean_iterations", "median_iterations", "max_iterations"),
+    *("mean_newton_iterations", "seconds_per_step", "final_energy", "message"),
+)
+
+
+def figures(result: Result) -> Row:
+    """Linear iterations are counted per Newton iteration, in each step that took one."""
+    row = {"status": result.status, "message": result.info.get("message")}
+    if result.status == "failed":
+        return row
+    steps = {name: column[1:] for name, column in result.history.items()}
+    row |= {"unknowns": result.info["unknowns"], "steps": len(steps["step"])}
+    if row["steps"]:
+        row["mean_newton_iterations"] = float(steps["newton_iterations"].mean())
+        row["seconds_per_step"] = float(steps["seconds"].mean())
+        row["final_energy"] = float(steps["energy"][-1])
+    solved = steps["newton_iterations"] > 0
+    if solved.any():
+        counts = steps["linear_iterations"][solved] / steps["newton_iterations"][solved]
+        row["mean_iterations"] = float(counts.mean())
+        row["median_iterations"] = float(np.median(counts))
+        row["max_iterations"] = float(counts.max())
+    return row
+
+
+def write_summary(path: Path, keys: list[str], rows: Iterable[Row]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, ["run", *keys, *_COLUMNS], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    replace_text(path, text.getvalue())

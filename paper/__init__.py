@@ -1,0 +1,1 @@
+"""The eight experiments of Brenner, Diegel and Sung. published.csv holds their tables."""

@@ -1,0 +1,75 @@
+"""The figures: median iterations, and snapshots by MINRES above those by LU."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from chfem.plot.fields import ColourScale, draw_height, draw_isocaps
+from chfem.plot.style import add_legend, curve_axes
+from paper.plan import MULTIGRIDS
+from paper.results import SOLVER_NAMES, Measured, Results, settings
+from paper.tables import LABELS, LAYOUTS
+
+TIMES = {6: np.arange(6) * 0.0025, 7: np.arange(6) * 0.0015625, 8: np.arange(3) * 0.015}
+
+_PANEL_INCHES = 2.2
+
+
+def medians(results: Results, experiment: int, path: Path) -> bool:
+    """Returns whether there was anything to draw. A hollow mark is a run that stopped before T."""
+    across = LAYOUTS[experiment][1]
+    runs = settings(experiment)
+    figure, axes = curve_axes("n", "median MINRES iterations")
+    lines = {}
+    for index, group in enumerate(dict.fromkeys(map(LABELS[across], runs))):
+        for multigrid, dashes, marker in zip(MULTIGRIDS, ("-", "--"), "os", strict=True):
+            points = [
+                (run.n, measured.figures["median_iterations"], measured.is_complete)
+                for run in runs
+                if LABELS[across](run) == group and (measured := results.of(run, multigrid))
+            ]
+            if not points:
+                continue
+            n, counts, complete = map(np.array, zip(*points, strict=True))
+            style = {"color": f"C{index}", "marker": marker}
+            (line,) = axes.plot(n, counts, linestyle=dashes, markerfacecolor="white", **style)
+            axes.plot(n[complete], counts[complete], linestyle="none", **style)
+            lines[f"{across} = {group}, {SOLVER_NAMES[multigrid]}"] = line
+    if not lines:
+        return False
+    sizes = sorted({int(n) for line in lines.values() for n in np.ravel(line.get_xdata())})
+    axes.set_xscale("log")
+    axes.set_xticks(sizes, list(map(str, sizes)))
+    axes.set_xticks([], minor=True)
+    axes.set_ylim(0, 1.1 * axes.dataLim.ymax)
+    axes.set_title(f"Experiment {experiment} (hollow: stopped before T)")
+    add_legend(figure, list(lines.values()), list(lines))
+    figure.savefig(path)
+    return True
+
+
+def snapshots(runs: dict[str, Measured], experiment: int, path: Path) -> bool:
+    """A row for each solver that has reached all the experiment's times."""
+    times = TIMES[experiment]
+    places = {
+        solver: np.argwhere(np.isclose(times[:, None], measured.result.times, rtol=1e-9, atol=0))
+        for solver, measured in runs.items()
+    }
+    rows = {solver: pairs[:, 1] for solver, pairs in places.items() if len(pairs) == len(times)}
+    if not rows:
+        return False
+    scale = ColourScale.covering(runs[solver].result for solver in rows)
+    size = (_PANEL_INCHES * len(times) + 1.2, _PANEL_INCHES * len(rows) + 0.2)
+    figure = Figure(figsize=size, layout="constrained")
+    projection = {"projection": "3d"} if experiment == 6 else None
+    panels = figure.subplots(len(rows), len(times), squeeze=False, subplot_kw=projection)
+    for row, (solver, indices) in zip(panels, rows.items(), strict=True):
+        for axes, index in zip(row, indices, strict=True):
+            snapshot = runs[solver].result.snapshot(index)
+            (draw_height if experiment == 6 else draw_isocaps)(axes, snapshot, scale)
+            name = "LU" if solver == "lu" else f"MINRES, {SOLVER_NAMES[solver]}"
+            axes.set_title(f"{name}\nt = {snapshot.time:.6g}", fontsize=10)
+    scale.add_bar(figure, list(panels.flat))
+    figure.savefig(path)
+    return True
