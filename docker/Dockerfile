@@ -10,5 +10,7 @@ FROM stack
 COPY . /opt/source
 RUN sh /opt/source/docker/install-chfem
 WORKDIR /data
+# On SIGTERM, mpirun kills the ranks before they can write a checkpoint. This one it passes on.
+STOPSIGNAL SIGUSR1
 ENTRYPOINT ["sh", "/opt/docker/entrypoint"]
 CMD ["chfem", "--help"]
