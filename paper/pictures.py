@@ -1,6 +1,7 @@
 """The figures: median iterations, and snapshots by MINRES above those by LU."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -32,7 +33,7 @@ def medians(results: Results, experiment: int, path: Path) -> bool:
             if not points:
                 continue
             n, counts, complete = map(np.array, zip(*points, strict=True))
-            style = {"color": f"C{index}", "marker": marker}
+            style: dict[str, Any] = {"color": f"C{index}", "marker": marker}
             (line,) = axes.plot(n, counts, linestyle=dashes, markerfacecolor="white", **style)
             axes.plot(n[complete], counts[complete], linestyle="none", **style)
             lines[f"{across} = {group}, {SOLVER_NAMES[multigrid]}"] = line

@@ -13,7 +13,7 @@ LABELS: dict[str, Callable[[Run], str]] = {
     "τ": lambda run: f"0.002/{run.divisor}",
 }
 # What goes down each experiment's table, and what goes across it.
-LAYOUTS = {1: "nε", 2: "nε", 3: "τε", 4: "nτ", 5: "nε", 7: "nε"}
+LAYOUTS = {1: ("n", "ε"), 2: ("n", "ε"), 3: ("τ", "ε"), 4: ("n", "τ"), 5: ("n", "ε"), 7: ("n", "ε")}
 NOT_RUN = "–"
 LEGEND = (
     "Iterations are MINRES iterations per Newton iteration. A number in brackets is the count of "

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from problems import BUMP, TIGHT, Outcome, paper_problem
 
 import chfem
@@ -71,7 +72,7 @@ def test_energy_falls_by_exactly_what_the_discrete_law_says(tau):
         numerical = numerical / epsilon + epsilon / 2 * inner(grad(change), grad(change))
         mesh = phi.function_space.mesh
         physical = dolfinx.fem.Constant(mesh, tau * epsilon) * inner(grad(mu), grad(mu))
-        loss = compile_form((physical + numerical) * dx(degree=4), mesh.comm)
+        loss = compile_form((physical + numerical) * dx(degree=4), MPI.COMM_WORLD)
         for state in states:
             assert energy - state.energy == pytest.approx(dolfinx.fem.assemble_scalar(loss))
             old.x.array[:], energy = phi.x.array, state.energy
