@@ -10,6 +10,13 @@ from dolfinx import fem, mesh
 from dolfinx.fem import petsc
 from petsc4py import PETSc
 
+OPTIONS = {
+    "snes_linesearch_type": "none",
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+}
+
 
 def box(cells: list[int], side: float = 1.0) -> mesh.Mesh:
     corners = [np.zeros(len(cells)), np.full(len(cells), side)]
@@ -39,11 +46,10 @@ class NewtonLU:
         self.snes.setFunction(self._assemble_residual, self.unknowns.duplicate())
         self.snes.setJacobian(self._assemble_jacobian, petsc.create_matrix(self.jacobian))
         self.snes.setTolerances(rtol=tolerance, atol=0.0, stol=1e-10, max_it=iterations)
-        self.snes.getLineSearch().setType("none")
-        self.snes.getKSP().setType("preonly")
-        factorization = self.snes.getKSP().getPC()
-        factorization.setType("lu")
-        factorization.setFactorSolverType("mumps")
+        self.snes.setOptionsPrefix("demo_")
+        for name, value in OPTIONS.items():
+            PETSc.Options("demo_")[name] = value
+        self.snes.setFromOptions()
 
     def _assemble_residual(self, _: PETSc.SNES, unknowns: PETSc.Vec, vector: PETSc.Vec) -> None:
         self.state.x.array[:] = unknowns.array_r
