@@ -1,23 +1,30 @@
 """The command line. Each command imports what it needs, so that `--help` loads no PETSc."""
 
 import logging
+import os
 import sys
 import time
 import traceback
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import click
 
 from chfem.errors import ChfemError
+from chfem.interruptions import hold_signals, ignore_signals
 from chfem.launcher import launched_as, refuse_foreign_launcher
 from chfem.version import __version__
 
 if TYPE_CHECKING:
     from chfem.config import Config
 
+T = TypeVar("T")
+
 _STARTED = time.monotonic()
 _STOPPED = 75  # EX_TEMPFAIL: try again
+_PETSC_OUT_OF_MEMORY = 55
 
 _path = click.Path(path_type=Path)
 _set_option = click.option(
@@ -56,6 +63,7 @@ def run(
 ) -> int:
     """Run a simulation."""
     settings = _load_once(config, overrides)
+    hold_signals()
     from mpi4py import MPI
 
     from chfem.runner import Job
@@ -74,8 +82,39 @@ def check(config: Path, overrides: tuple[str, ...]) -> None:
     settings = _load_once(config, overrides)
     from chfem.check import report
 
+    findings = _on_first_process(report, settings)
     if _is_first_process():
-        click.echo(report(settings))
+        click.echo(findings)
+
+
+@commands.command()
+@click.argument("study", type=_path)
+@click.option("-o", "--output", type=_path, metavar="DIR", help="Default: results/STUDY's name.")
+@_set_option
+@click.option("--steps", type=click.IntRange(1), metavar="N", help="Stop each run at step N.")
+@click.option("--resume", is_flag=True, expose_value=False, help="The default: a sweep continues.")
+@click.option("--overwrite", is_flag=True, help="Replace the runs whose settings have changed.")
+@_quiet_option
+def sweep(
+    study: Path,
+    output: Path | None,
+    overrides: tuple[str, ...],
+    steps: int | None,
+    overwrite: bool,
+    quiet: bool,
+) -> int:
+    """Run one config over lists of values, into one summary.csv."""
+    from chfem.sweep.study import load_study
+
+    plan = _on_first_process(load_study, study, overrides, steps)
+    hold_signals()
+    from mpi4py import MPI
+
+    from chfem.sweep.job import SweepJob
+
+    folder = output or Path("results") / study.stem
+    job = SweepJob(plan, folder, MPI.COMM_WORLD, _STARTED, overwrite=overwrite, quiet=quiet)
+    return 0 if job.execute() == "finished" else _STOPPED
 
 
 @commands.command()
@@ -92,12 +131,24 @@ def plot(folders: tuple[Path, ...], output: Path | None, no_movie: bool) -> None
 
 @commands.command()
 @click.argument("folder", type=_path, metavar="DIR")
-def analyze(folder: Path) -> None:
+@click.option(
+    "--threshold",
+    type=float,
+    metavar="PHI",
+    help="The value that divides the phases. Default: midway between the wells.",
+)
+@click.option(
+    "--window",
+    type=(float, float),
+    metavar="START END",
+    help="The times between which the coarsening law is fitted. Default: the late stage.",
+)
+def analyze(folder: Path, threshold: float | None, window: tuple[float, float] | None) -> None:
     """Measure the microstructure in each snapshot of a run."""
     from chfem.analysis import analyze
 
     if _is_first_process():
-        click.echo(analyze(folder))
+        click.echo(analyze(folder, threshold=threshold, window=window))
 
 
 @commands.command()
@@ -121,10 +172,17 @@ def doctor() -> int:
     return 0 if healthy else 1
 
 
+class _Warnings(logging.Handler):
+    """Looks up standard error each time: a progress bar replaces it, to print above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _say(f"warning: {record.getMessage()}")
+
+
 def main() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("warning: %(message)s"))
-    logging.getLogger("chfem").addHandler(handler)
+    logger = logging.getLogger("chfem")
+    logger.addHandler(_Warnings())
+    logger.propagate = False
     try:
         status = commands.main(prog_name="chfem", standalone_mode=False)
     except click.ClickException as error:
@@ -135,13 +193,13 @@ def main() -> None:
         _fail("error: Interrupted.", 130)
     except ChfemError as error:
         _fail(f"error: {error}", error.exit_status)
-    except MemoryError:
-        _fail("error: Out of memory. Use a coarser mesh, another preset or more machines.", 1)
     except ModuleNotFoundError as error:
         _fail(f"error: {error.name} is not installed. `chfem doctor` says what is missing.", 1)
-    except Exception:
+    except Exception as error:
+        if isinstance(error, MemoryError) or getattr(error, "ierr", 0) == _PETSC_OUT_OF_MEMORY:
+            _fail("error: Out of memory. Use a coarser mesh, another preset or more machines.", 1)
         _fail(f"{traceback.format_exc()}error: This is a fault in chfem. Please report it.", 1)
-    sys.exit(status or 0)
+    _exit(status or 0)
 
 
 def _is_first_process() -> bool:
@@ -149,17 +207,21 @@ def _is_first_process() -> bool:
 
 
 def _load_once(path: Path, overrides: tuple[str, ...]) -> "Config":
-    """Under mpirun only rank 0 reads the file, which may be a pipe or change meanwhile."""
     from chfem.config import load_config
 
+    return _on_first_process(load_config, path, overrides)
+
+
+def _on_first_process(action: Callable[..., T], *arguments: Any) -> T:
+    """Under mpirun only rank 0 reads a file, which may be a pipe or change meanwhile."""
     if launched_as()[0] == 1:
-        return load_config(path, overrides)
+        return action(*arguments)
     refuse_foreign_launcher()
     from mpi4py import MPI
 
     from chfem.parallel import on_root
 
-    return on_root(MPI.COMM_WORLD, load_config, path, overrides)
+    return on_root(MPI.COMM_WORLD, action, *arguments)
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -168,9 +230,23 @@ def _fail(message: str, status: int) -> NoReturn:
     if mpi is not None and mpi.COMM_WORLD.size > 1:
         from chfem.parallel import report_once
 
-        report_once(mpi.COMM_WORLD, message, status)
+        report_once(mpi.COMM_WORLD, lambda: _say(message), status)
     elif _is_first_process():
-        click.echo(message, err=True)
+        _say(message)
     else:
         time.sleep(1)  # or the launcher may end the first process before it has spoken
+    _exit(status)
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def _exit(status: int) -> NoReturn:
+    ignore_signals()
+    try:
+        sys.stderr.flush()
+    except OSError:  # Python would try again as it ends, and turn the status into 120
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
     sys.exit(status)

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from chfem.errors import RunError
 
 # Not native: the nodes of a cluster share a home folder and differ in their processors.
 _FLAGS = ["-O3", "-g0", "-fno-math-errno"]
+_LONGEST_COMPILE_SECONDS = 24 * 3600
 
 
 def compiler_command() -> list[str] | None:
@@ -59,7 +61,13 @@ def compile_form(form: Any, comm: Any) -> Any:
     folder, lasting = on_root(comm, _folder_to_compile_in, f"form_{_digest(recipe)}")
     options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS, "timeout": 120}
     try:
-        compiled = dolfinx.fem.form(form, jit_options=options)
+        try:
+            compiled = dolfinx.fem.form(form, jit_options=options)
+        except Exception as error:  # cffi, setuptools and DOLFINx each have their own kinds
+            raise RunError(
+                f"A form could not be compiled in {folder.parent}: {error}. Check the C compiler, "
+                "Python's headers and the free space there, or empty that folder."
+            ) from error
         comm.Barrier()
         if comm.rank == 0 and folder != lasting:
             with suppress(OSError):  # another job was quicker
@@ -76,7 +84,7 @@ def load_library(source: Path, *definitions: str) -> ctypes.CDLL:
     command = [*_required_compiler(), *_FLAGS, "-shared", "-fPIC", *definitions]
     library = cache_folder() / f"{source.stem}_{_digest((source.read_bytes(), command))}.so"
     if not library.exists():
-        with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
+        with tempfile.TemporaryDirectory(prefix="partial_", dir=library.parent) as scratch:
             built = Path(scratch) / library.name
             outcome = subprocess.run(
                 [*command, str(source), "-o", str(built)], capture_output=True, text=True
@@ -102,7 +110,15 @@ def _folder_to_compile_in(name: str) -> tuple[Path, Path]:
         # Clusters purge old files from scratch space one by one, and leave the folders.
         shutil.rmtree(lasting, ignore_errors=True)
     _required_compiler()
+    _remove_killed_compiles()
     return Path(tempfile.mkdtemp(prefix="partial_", dir=cache_folder())), lasting
+
+
+def _remove_killed_compiles() -> None:
+    for folder in cache_folder().glob("partial_*"):
+        with suppress(OSError):  # another job has removed it
+            if time.time() - folder.stat().st_mtime > _LONGEST_COMPILE_SECONDS:
+                shutil.rmtree(folder)
 
 
 def _digest(recipe: object) -> str:

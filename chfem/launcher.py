@@ -16,7 +16,9 @@ def launched_as() -> tuple[int, int]:
     """The size of the job and this process's rank in it, read without starting MPI."""
     for size_variable, rank_variable in _SIZE_AND_RANK_VARIABLES:
         size, rank = os.environ.get(size_variable, ""), os.environ.get(rank_variable, "")
-        if size.isdecimal():
+        # `srun -n 4 --pty bash` gives four tasks' variables to a shell that runs alone.
+        in_shell = size_variable.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ
+        if size.isdecimal() and not in_shell:
             return int(size), int(rank) if rank.isdecimal() else 0
     return 1, 0
 

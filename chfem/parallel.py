@@ -1,20 +1,26 @@
 """Work on rank 0, and failing on all ranks together."""
 
+import functools
 import logging
+import pickle
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from types import TracebackType
 from typing import Any, TypeVar
 
+import numpy as np
 from mpi4py import MPI
 
-from chfem.errors import ChfemError
+from chfem.errors import ChfemError, RunError
 
 T = TypeVar("T")
 
-_FAILURE_TAG = 7500
+_FAILED_TAG, _REPORTED_TAG = 7500, 7501
 _SECONDS_TO_HEAR_FROM_OTHERS = 2.0
+_SECONDS_FOR_OTHERS_TO_RETURN = 5.0
 
 
 @contextmanager
@@ -23,12 +29,10 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     failure = None
     try:
         yield
-    except (ChfemError, OSError) as error:
+    except Exception as error:
         failure = error
     first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
-    if first < comm.size:
-        shared = comm.bcast(failure, root=first)
-        raise failure if failure is not None and comm.rank == first else shared
+    _raise_on_all(comm, first, failure)
 
 
 def on_root(comm: MPI.Comm, action: Callable[..., T], *arguments: Any) -> T:
@@ -40,31 +44,109 @@ def on_root(comm: MPI.Comm, action: Callable[..., T], *arguments: Any) -> T:
     return comm.bcast(result, root=0)
 
 
+@contextmanager
+def together_or_abort(private: MPI.Comm) -> Iterator[None]:
+    """As `together`, for a user's code, which may communicate on any communicator but `private`.
+
+    The other ranks may then be waiting inside the block for the one that failed, and the only
+    way to end them is to abort.
+    """
+    failure = None
+    try:
+        yield
+    except BaseException as error:
+        failure = error
+    first = np.array([private.size if failure is None else private.rank])
+    request = private.Iallreduce(MPI.IN_PLACE, first, op=MPI.MIN)
+    if failure is not None and not _happens(request.Test, _SECONDS_FOR_OTHERS_TO_RETURN):
+        report_once(private, functools.partial(traceback.print_exception, failure), 1)
+    request.Wait()
+    _raise_on_all(private, int(first[0]), failure)
+
+
 def log_on_root_only(comm: MPI.Comm) -> None:
     """All ranks meet the same warnings, and the user should read each once."""
     logging.getLogger("chfem").disabled = comm.rank != 0
 
 
-def report_once(comm: MPI.Comm, message: str, status: int) -> None:
-    """Print one message for a failure that any set of ranks may have met.
+def end_all_on_uncaught_exceptions(comm: MPI.Comm) -> None:
+    """Python would print a traceback on each rank that failed, and let the others wait."""
+    if comm.size > 1:
+        _install_exception_hook()
+
+
+def report_once(comm: MPI.Comm, report: Callable[[], object], status: int) -> None:
+    """Report a failure that any set of ranks may have met, on the lowest of them.
 
     Returns if every rank failed. Otherwise the rest may wait in a collective call for ever,
-    so the lowest rank that failed aborts the job.
+    so the job is aborted.
     """
     others = [rank for rank in range(comm.size) if rank != comm.rank]
-    requests = [comm.isend(comm.rank, dest=rank, tag=_FAILURE_TAG) for rank in others]
+    requests = [comm.isend(comm.rank, dest=rank, tag=_FAILED_TAG) for rank in others]
     failed = {comm.rank}
-    deadline = time.monotonic() + _SECONDS_TO_HEAR_FROM_OTHERS
-    while len(failed) < comm.size and time.monotonic() < deadline:
-        if comm.iprobe(tag=_FAILURE_TAG):
-            failed.add(comm.recv(tag=_FAILURE_TAG))
+
+    def all_have_failed() -> bool:
+        while comm.iprobe(tag=_FAILED_TAG):
+            failed.add(comm.recv(tag=_FAILED_TAG))
+        return len(failed) == comm.size
+
+    unanimous = _happens(all_have_failed, _SECONDS_TO_HEAR_FROM_OTHERS)
+    speaks = comm.rank == min(failed)
+    if speaks:
+        with suppress(OSError):
+            report()
+            sys.stderr.flush()
+    if not unanimous:
+        # The pause lets the launcher forward the message before it is torn down.
+        time.sleep(0.5 if speaks else 2 * _SECONDS_TO_HEAR_FROM_OTHERS)
+        comm.Abort(status)
+    # A launcher may end the whole job as soon as one rank exits with a failure.
+    if speaks:
+        requests += [comm.isend(None, dest=rank, tag=_REPORTED_TAG) for rank in others]
+    else:
+        comm.recv(tag=_REPORTED_TAG)
+    MPI.Request.waitall(requests)
+
+
+@functools.cache
+def _install_exception_hook() -> None:
+    earlier_hook = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        report = functools.partial(earlier_hook, kind, error, trace)
+        if MPI.Is_finalized():
+            report()
         else:
-            time.sleep(0.001)
-    if comm.rank == min(failed):
-        print(message, file=sys.stderr, flush=True)
-    if len(failed) == comm.size:
-        MPI.Request.waitall(requests)
+            report_once(MPI.COMM_WORLD, report, 1)
+
+    sys.excepthook = hook
+
+
+def _raise_on_all(comm: MPI.Comm, first: int, failure: BaseException | None) -> None:
+    """`first` is the lowest rank with a failure, or the number of ranks if there is none."""
+    if first == comm.size:
         return
-    # The pause lets the launcher forward the message before it is torn down.
-    time.sleep(0.2 if comm.rank == min(failed) else _SECONDS_TO_HEAR_FROM_OTHERS)
-    comm.Abort(status)
+    if failure is None or comm.rank != first:
+        raise comm.bcast(None, root=first)
+    if comm.size > 1:
+        comm.bcast(_copy_for_others(failure, first), root=first)
+    raise failure
+
+
+def _copy_for_others(failure: BaseException, rank: int) -> BaseException:
+    try:
+        copy = pickle.loads(pickle.dumps(failure))
+    except Exception:  # a local class, or one whose constructor does not take its `args`
+        copy = RunError(f"{type(failure).__name__}: {failure}")
+    if not isinstance(failure, ChfemError):
+        copy.add_note(f"On rank {rank}:\n{''.join(traceback.format_tb(failure.__traceback__))}")
+    return copy
+
+
+def _happens(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.001)
+    return True

@@ -13,7 +13,7 @@ from chfem.errors import ChfemError, SettingError
 from chfem.launcher import refuse_foreign_launcher
 from chfem.mesh.domain import Domain
 from chfem.model import build_model
-from chfem.parallel import log_on_root_only
+from chfem.parallel import end_all_on_uncaught_exceptions, log_on_root_only
 from chfem.solver.unknowns import Unknowns
 from chfem.start import StartFunction, starting_field
 from chfem.stepping.past import Past
@@ -32,6 +32,7 @@ class Problem:
         refuse_foreign_launcher()
         stack.refuse_other_scalars()
         log_on_root_only(comm)
+        end_all_on_uncaught_exceptions(comm)
         self.config, self.comm = config, comm
         self.timings = Timings()
         with self._setting_up():

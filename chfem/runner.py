@@ -1,6 +1,5 @@
-"""A whole run: the time loop with its folder, its progress and its ways to end."""
+"""A whole run: checking its input, taking its folder, and starting or resuming it."""
 
-import itertools
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
@@ -12,17 +11,18 @@ from typing import Any
 from mpi4py import MPI
 
 from chfem.config import Config, load_config
-from chfem.errors import InputError, RunError, SettingError
+from chfem.errors import InputError, SettingError
 from chfem.interruptions import Interruptions
 from chfem.launcher import refuse_foreign_launcher
+from chfem.loop import Loop
 from chfem.output import checkpoint, summary
 from chfem.output.folder import FolderLock, earlier_run
 from chfem.output.progress import Progress
 from chfem.output.recorder import Recorder
-from chfem.parallel import log_on_root_only, on_root
+from chfem.parallel import end_all_on_uncaught_exceptions, log_on_root_only, on_root
 from chfem.problem import Problem
 from chfem.results import Result, open_run
-from chfem.simulation import State, current_state, steps
+from chfem.simulation import State
 from chfem.snapshot_times import ROUND_OFF
 from chfem.start import StartFunction
 from chfem.timing import petsc_log
@@ -45,8 +45,10 @@ def run(
     Every rank calls each of the `observers` with each new state, and the run finishes early
     once `stop_when` is true on any rank. After a signal or at the wall-time limit, the result's
     status is "stopped". Raises `InputError` before anything is written, and `RunError` later.
+    An observer's exception is raised on every rank, after a checkpoint.
     """
     comm = comm or MPI.COMM_WORLD
+    end_all_on_uncaught_exceptions(comm)
     job = Job(
         on_root(comm, load_config, config),
         None if output is None else Path(output),
@@ -75,6 +77,7 @@ class Job:
     resume: bool = False
     overwrite: bool = False
     quiet: bool = False
+    interruptions: Interruptions | None = None  # a sweep's, which outlast this job
 
     @property
     def folder(self) -> Path:
@@ -88,7 +91,7 @@ class Job:
             raise InputError("A run can resume or overwrite, not both. Choose one.")
         startup = time.monotonic() - self.started
         with ExitStack() as stack:
-            interruptions = stack.enter_context(
+            interruptions = self.interruptions or stack.enter_context(
                 Interruptions(self.config.checkpoint.wall_time, self.started)
             )
             stack.enter_context(petsc_log(self.config.solver.petsc, self.comm))
@@ -108,9 +111,13 @@ class Job:
             stack.callback(recorder.close)
             stack.callback(progress.close)
             progress.start(resumed is not None)
-            with recorder.reporting_failed_writes():
-                recorder.open(earlier, resumed)
-            return self._step_to_the_end(problem, recorder, progress, interruptions, not resumed)
+            recorder.open(earlier, resumed)
+            private = self.comm.Dup()
+            stack.callback(private.Free)
+            loop = Loop(
+                problem, recorder, progress, interruptions, self.observers, self.stop_when, private
+            )
+            return loop.run(from_start=resumed is None)
 
     def _inspect_folder(self, lock: Callable[[], None]) -> dict[str, Any] | None:
         try:
@@ -137,6 +144,11 @@ class Job:
         if earlier is not None and self.resume:
             summary.refuse_another_mesh(problem, self.folder, earlier)
             resumed = checkpoint.load_newest(self.folder, problem)
+            if resumed is None and summary.has_saved_steps(earlier):
+                raise InputError(
+                    f"The run in {self.folder} has lost its checkpoints. Restore checkpoint/ from "
+                    "a copy, or start again with --overwrite."
+                )
         if resumed is None:
             problem.start(self.initial)
         elif resumed.position.time * (1 - ROUND_OFF) > self.config.time.end:
@@ -145,56 +157,3 @@ class Job:
         else:
             problem.resume(resumed.past, resumed.position)
         return resumed
-
-    def _step_to_the_end(
-        self,
-        problem: Problem,
-        recorder: Recorder,
-        progress: Progress,
-        interruptions: Interruptions,
-        from_start: bool,
-    ) -> str:
-        state = current_state(problem)
-        status, message = "finished", None
-        states = itertools.chain([state] * from_start, steps(problem))
-        passed_at = time.monotonic()
-        while True:
-            try:
-                state = next(states)
-            except StopIteration:
-                if problem.stepper.is_steady:
-                    message = f"Reached a steady state at t = {state.time:.6g}."
-                break
-            except (RunError, SettingError) as error:
-                status, message = "failed", str(error)
-                break
-            with recorder.reporting_failed_writes():
-                recorder.record(state)
-            progress.show(state)
-            for observer in self.observers:
-                observer(state)
-
-            seconds, passed_at = time.monotonic() - passed_at, time.monotonic()
-            reason = interruptions.reason(seconds, recorder.checkpoint_seconds)
-            asked = self.stop_when is not None and self.stop_when(state)
-            # Clocks and signals differ between the ranks, and they must act as one.
-            wishes = self.comm.allreduce(
-                bool(asked) | recorder.checkpoint_is_due << 1 | bool(reason) << 2, op=MPI.BOR
-            )
-            if wishes & 1:
-                message = f"Ended by stop_when at t = {state.time:.6g}."
-                break
-            if wishes & 4 and not problem.stepper.is_done:
-                reason = next(filter(None, self.comm.allgather(reason)))
-                status, message = "stopped", f"{reason} Continue with --resume."
-                break
-            if wishes & 2:
-                with recorder.reporting_failed_writes():
-                    recorder.checkpoint()
-
-        with recorder.reporting_failed_writes():
-            recorder.finish(state, status, message)
-        if status == "failed":
-            raise RunError(f"{message} The last good state is saved in {self.folder}")
-        progress.finish(state, message, self.folder)
-        return status

@@ -6,6 +6,7 @@ archive, whose checksums show any damage.
 
 import json
 import logging
+import lzma
 import zipfile
 import zlib
 from dataclasses import asdict, dataclass
@@ -17,7 +18,8 @@ import numpy as np
 from chfem.errors import InputError
 from chfem.mesh.blocks import BlockArray
 from chfem.output.files import draft_of, flush_to_disk
-from chfem.output.folder import remove
+from chfem.output.folder import CHECKPOINTS, remove, remove_drafts
+from chfem.output.history import has_row
 from chfem.parallel import on_root, together
 from chfem.problem import Problem
 from chfem.stepping.past import Past
@@ -30,7 +32,7 @@ _KEPT = 2
 # What the zip and .npy readers raise on a file with a wrong byte somewhere.
 _SIGNS_OF_DAMAGE = (
     *(OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError),
-    *(zipfile.BadZipFile, zlib.error),
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
 )
 
 
@@ -59,7 +61,7 @@ def save(folder: Path, problem: Problem, checkpoint: Checkpoint) -> None:
         "snapshots": checkpoint.snapshots,
     }
     try:
-        on_root(comm, _make_empty, draft)
+        on_root(comm, lambda: draft.mkdir(parents=True))
         with together(comm):
             states = {f"state_{age}": state for age, state in enumerate(checkpoint.past.states)}
             _write(draft / f"part_{comm.rank}.npz", ids=problem.unknowns.ids, **states)
@@ -73,12 +75,12 @@ def save(folder: Path, problem: Problem, checkpoint: Checkpoint) -> None:
 
 def load_newest(folder: Path, problem: Problem) -> Checkpoint | None:
     """The newest checkpoint that is whole, or None if the run never wrote one."""
-    candidates = on_root(problem.comm, _oldest_first, folder / "checkpoint")
+    candidates = on_root(problem.comm, _oldest_first, folder)
     for path in reversed(candidates):
         try:
             return _load(path, problem)
         except _Damaged as damage:
-            logger.warning("%s is damaged (%s).", path, damage)
+            logger.warning("%s is damaged, and is passed over (%s).", path, damage)
     if candidates:
         raise InputError(
             f"{folder} has no whole checkpoint. Restore one from a copy, or start again with "
@@ -88,7 +90,8 @@ def load_newest(folder: Path, problem: Problem) -> Checkpoint | None:
 
 
 def remove_later_than(folder: Path, step: int) -> None:
-    for path in _oldest_first(folder / "checkpoint"):
+    remove_drafts(folder)
+    for path in _oldest_first(folder):
         if int(path.name.removeprefix("step_")) > step:
             remove(path)
 
@@ -125,14 +128,14 @@ def _read_record(path: Path) -> dict[str, Any]:
             "Install a newer chfem."
         )
     history = path.parents[1] / "history.csv"
-    if not history.exists() or history.stat().st_size < record["history_length"]:
-        raise _Damaged("history.csv lacks some of its rows")
+    if not has_row(history, record["position"]["step"], ending_at=record["history_length"]):
+        raise _Damaged("history.csv has been changed, or lacks some of its rows")
     return record
 
 
 def _read(path: Path, *names: str) -> list[np.ndarray]:
     try:
-        with np.load(path) as archive:
+        with path.open("rb") as file, np.load(file) as archive:
             if archive.zip.testzip() is not None:
                 raise ValueError("a checksum is wrong")
             return [archive[name] for name in names]
@@ -145,19 +148,13 @@ def _write(path: Path, **arrays: Any) -> None:
     flush_to_disk(path)
 
 
-def _oldest_first(checkpoints: Path) -> list[Path]:
-    return sorted(checkpoints.glob("step_" + "[0-9]" * 10))
-
-
-def _make_empty(draft: Path) -> None:
-    for stale in draft.parent.glob(".step_*.partial"):
-        remove(stale)
-    draft.mkdir(parents=True)
+def _oldest_first(folder: Path) -> list[Path]:
+    return sorted(folder.glob(CHECKPOINTS))
 
 
 def _publish(draft: Path, final: Path) -> None:
     flush_to_disk(draft)
     draft.rename(final)
     flush_to_disk(final.parent)
-    for old in _oldest_first(final.parent)[:-_KEPT]:
+    for old in _oldest_first(final.parents[1])[:-_KEPT]:
         remove(old)

@@ -7,6 +7,7 @@ import numpy as np
 from chfem.mesh.domain import Domain
 from chfem.output import vtu
 from chfem.output.files import flush_to_disk, replace_text
+from chfem.output.folder import SNAPSHOT_FILES
 from chfem.parallel import on_root, together
 from chfem.simulation import State
 
@@ -47,6 +48,7 @@ class Fields:
             while self._unflushed:
                 if (piece := self._unflushed.pop()).exists():
                     flush_to_disk(piece)
+            flush_to_disk(self._folder / "fields")
 
     def _keep_only(self, listed: list[tuple[int, float]]) -> list[tuple[int, float]]:
         (self._folder / "fields").mkdir(exist_ok=True)
@@ -55,9 +57,10 @@ class Fields:
         ]
         self._write_series(kept)
         stems = {f"{step:08d}" for step, _ in kept}
-        for path in (self._folder / "fields").glob("step_*"):
-            if path.stem.split("_")[1] not in stems:
-                path.unlink()
+        for pattern in SNAPSHOT_FILES:
+            for path in self._folder.glob(pattern):
+                if path.stem.split("_")[1] not in stems:
+                    path.unlink()
         return kept
 
     def _write_series(self, listed: list[tuple[int, float]]) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 def replace_text(path: Path, text: str) -> None:
     draft = draft_of(path)
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
+        # A path that is not UTF-8 reaches Python with surrogates, which only an escape can hold.
+        with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())

@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import IO, Any
 
 from chfem.errors import InputError
+from chfem.output.files import draft_of
 from chfem.results.files import read_manifest
 
 logger = logging.getLogger("chfem")
 
-# What a run writes, and what `chfem analyze` and `chfem plot` derive from it.
-_WRITTEN = ("history.csv", "config.yaml", "fields.pvd", "fields/step_*", "checkpoint/step_*")
+# What a run writes, and what `chfem analyze` and `chfem plot` derive from it. Each comes before
+# the files that it refers to, so that a kill while they are removed leaves nothing dangling.
+SNAPSHOT_FILES = ("fields/step_[0-9]*.pvtu", "fields/step_[0-9]*_[0-9]*.vtu")
+CHECKPOINTS = "checkpoint/step_" + "[0-9]" * 10
+_WRITTEN = (CHECKPOINTS, "fields.pvd", *SNAPSHOT_FILES, "history.csv", "config.yaml")
 _DRAFTS = (".*.partial", "fields/.step_*.partial", "checkpoint/.step_*.partial")
 _DERIVED = (
     *("analysis.csv", "analysis.json", "structure_factor.csv", "domains.csv"),
@@ -82,16 +86,23 @@ def earlier_run(folder: Path, may_exist: bool) -> dict[str, Any] | None:
 
 def clear(folder: Path, summary: dict[str, Any]) -> None:
     """Remove a run's files and no others. run.json stays, to be replaced."""
-    # Checkpoints go first: a kill in between must not leave one without its history.
-    for pattern in (*reversed(_WRITTEN), *_DRAFTS, *_DERIVED):
-        for path in folder.glob(pattern):
+    remove_drafts(folder)
+    for pattern in (*_WRITTEN, *_DERIVED):
+        for path in sorted(folder.glob(pattern)):
             remove(path)
     if summary.get("pfhub_file"):
         remove(folder / Path(summary["pfhub_file"]).name)
 
 
+def remove_drafts(folder: Path) -> None:
+    for pattern in _DRAFTS:
+        for path in folder.glob(pattern):
+            remove(path)
+
+
 def remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
+        # As a draft, so that half of it is never taken for a damaged checkpoint.
+        shutil.rmtree(path if path.suffix == ".partial" else path.rename(draft_of(path)))
     else:
         path.unlink(missing_ok=True)

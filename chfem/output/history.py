@@ -8,6 +8,8 @@ from chfem.output.files import replace_text
 from chfem.results.run import HISTORY_COLUMNS
 from chfem.simulation import State
 
+_MOST_BYTES_IN_A_ROW = 1000
+
 
 class History:
     """Appends after the first `length` bytes, which is where a checkpoint left off."""
@@ -37,6 +39,22 @@ class History:
             self._file.truncate(self.length)
             raise
         self.length += len(row)
+
+
+def has_row(path: Path, step: int, ending_at: int) -> bool:
+    """Whether this step's row ends at this byte, as it did when a checkpoint was written."""
+    start = max(ending_at - _MOST_BYTES_IN_A_ROW, 0)
+    try:
+        with path.open("rb") as file:
+            file.seek(start)
+            tail = file.read(ending_at - start)
+    except OSError:
+        return False
+    return (
+        len(tail) == ending_at - start
+        and tail.endswith(b"\n")
+        and tail.splitlines()[-1].startswith(b"%d," % step)
+    )
 
 
 def write_pfhub_file(history: Path, path: Path) -> None:

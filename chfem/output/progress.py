@@ -3,6 +3,7 @@
 import sys
 import time
 from collections import deque
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -48,7 +49,12 @@ class Progress:
             self._say(f"Resuming from step {position.step}, t = {position.time:.6g}")
         if not self._silent and sys.stderr.isatty():
             columns = (BarColumn(), TaskProgressColumn(), TextColumn("{task.description}"))
-            self._bar = Bar(*columns, console=Console(stderr=True), auto_refresh=False)
+            self._bar = Bar(
+                *columns,
+                console=Console(stderr=True),
+                auto_refresh=False,
+                redirect_stdout=sys.stdout.isatty(),  # output to a file must stay there
+            )
             self._task = self._bar.add_task("", total=config.time.end)
             self._bar.start()
 
@@ -69,7 +75,8 @@ class Progress:
 
     def close(self) -> None:
         if self._bar:
-            self._bar.stop()
+            with suppress(OSError):
+                self._bar.stop()
             self._bar = None
 
     def _draw(self, state: State, timed: bool = True) -> None:
@@ -80,10 +87,12 @@ class Progress:
             left = (end - state.time) * (clock_now - clock_then) / (state.time - time_then)
             text += f"  {timedelta(seconds=round(min(left, 1e9)))} left"
         if self._bar:
-            self._bar.update(self._task, completed=state.time, description=text, refresh=True)
+            with suppress(OSError):  # the terminal has been closed
+                self._bar.update(self._task, completed=state.time, description=text, refresh=True)
         else:
             self._say(f"{state.time / end:4.0%}  {text}")
 
     def _say(self, text: str) -> None:
         if not self._silent:
-            print(text, file=sys.stderr, flush=True)
+            with suppress(OSError):  # a full log or a closed pipe is no reason to lose the run
+                print(text, file=sys.stderr, flush=True)

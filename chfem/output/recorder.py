@@ -1,5 +1,6 @@
 """The observer that keeps a run's folder up to date."""
 
+import errno
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +13,7 @@ from chfem.output import checkpoint, folder
 from chfem.output.fields import Fields
 from chfem.output.files import replace_json, replace_text
 from chfem.output.history import History, write_pfhub_file
-from chfem.output.summary import summarize
+from chfem.output.summary import summarize, with_earlier_costs
 from chfem.parallel import on_root, together
 from chfem.problem import Problem
 from chfem.simulation import State
@@ -20,13 +21,14 @@ from chfem.snapshot_times import SnapshotTimes
 
 
 class Recorder:
-    """All methods are collective, and an OSError reaches every rank."""
+    """All methods are collective, and a failed write is a `RunError` on every rank."""
 
     def __init__(self, path: Path, problem: Problem, started: float, startup: float) -> None:
-        self._path, self._problem, self._comm = path, problem, problem.comm
+        self.path, self._problem, self._comm = path, problem, problem.comm
         self._started, self._startup = started, startup
         self._snapshot_times = SnapshotTimes(problem.config.output, problem.config.time)
         self._history: History | None = None  # on rank 0
+        self._earlier_jobs: dict[str, Any] | None = None  # their run.json
         self._saved_step: int | None = None
         self._saved_at = time.monotonic()
         self._last_time = problem.stepper.position.time
@@ -34,24 +36,31 @@ class Recorder:
 
     def open(self, earlier: dict[str, Any] | None, resumed: checkpoint.Checkpoint | None) -> None:
         """Bring the folder back to the checkpoint, or else clear it."""
-        summary = self._summary("running", None)
-        with together(self._comm):
-            if self._comm.rank == 0:
-                if resumed is not None:
-                    checkpoint.remove_later_than(self._path, resumed.position.step)
-                elif earlier is not None:
-                    folder.clear(self._path, earlier)
-                replace_json(self._path / "run.json", summary)
-                replace_text(self._path / "config.yaml", dump_config(self._problem.config))
-                length = resumed.history_length if resumed else 0
-                self._history = History(self._path / "history.csv", length)
-        self._fields = Fields(
-            self._path, self._problem.domain, resumed.snapshots if resumed else []
-        )
+        self._earlier_jobs = earlier if resumed else None
         self._saved_step = resumed.position.step if resumed else None
+        summary = self._summary("running", None)
+        try:
+            with together(self._comm):
+                if self._comm.rank == 0:
+                    if resumed is not None:
+                        checkpoint.remove_later_than(self.path, resumed.position.step)
+                    elif earlier is not None:
+                        folder.clear(self.path, earlier)
+                    replace_json(self.path / "run.json", summary)
+        except OSError as error:
+            # No summary of the failure: beside an earlier run's files it would claim them.
+            raise RunError(self._describe(error)) from error
+        with self._reporting_failed_writes():
+            with together(self._comm):
+                if self._comm.rank == 0:
+                    replace_text(self.path / "config.yaml", dump_config(self._problem.config))
+                    length = resumed.history_length if resumed else 0
+                    self._history = History(self.path / "history.csv", length)
+            listed = resumed.snapshots if resumed else []
+            self._fields = Fields(self.path, self._problem.domain, listed)
 
     def record(self, state: State) -> None:
-        with self._problem.timings.measure("output"):
+        with self._reporting_failed_writes(), self._problem.timings.measure("output"):
             with together(self._comm):
                 if self._history:
                     self._history.record(state)
@@ -65,35 +74,40 @@ class Recorder:
         return time.monotonic() - self._saved_at >= self._problem.config.checkpoint.every
 
     def checkpoint(self) -> None:
-        self._save()
-        self._write_summary("running", None)
+        with self._reporting_failed_writes():
+            self._save()
+            self._write_summary("running", None)
 
     def finish(self, state: State, status: str, message: str | None) -> None:
-        # A run that stopped on the way gets its last snapshot after the checkpoint. Resuming
-        # then drops that one, and the folder ends as an unbroken run's would.
-        if status != "finished":
+        with self._reporting_failed_writes():
+            # A run that stopped on the way gets its last snapshot after the checkpoint. Resuming
+            # then drops that one, and the folder ends as an unbroken run's would.
+            if status != "finished":
+                self._save()
+            with self._problem.timings.measure("output"):
+                self._fields.write(state)
             self._save()
-        with self._problem.timings.measure("output"):
-            self._fields.write(state)
-        self._save()
-        self._write_summary(status, message)
-
-    @contextmanager
-    def reporting_failed_writes(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            message = (
-                f"{self._path} cannot be written: {error.strerror or error}. What it lists is "
-                "whole. Make room, and continue with --resume."
-            )
-            with suppress(OSError):
-                self._write_summary("failed", message)
-            raise RunError(message) from error
+            self._write_summary(status, message)
 
     def close(self) -> None:
         if self._history:
             self._history.close()
+
+    @contextmanager
+    def _reporting_failed_writes(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            with suppress(OSError):
+                self._write_summary("failed", self._describe(error))
+            raise RunError(self._describe(error)) from error
+
+    def _describe(self, error: OSError) -> str:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        return (
+            f"{self.path} cannot be written: {error.strerror or error}. What it lists is whole. "
+            f"{'Make room' if is_full else 'Make it writable'}, and continue with --resume."
+        )
 
     def _save(self) -> None:
         stepper, began = self._problem.stepper, time.monotonic()
@@ -104,7 +118,7 @@ class Recorder:
                 saved = checkpoint.Checkpoint(
                     stepper.past, stepper.position, length, self._fields.listed
                 )
-                checkpoint.save(self._path, self._problem, saved)
+                checkpoint.save(self.path, self._problem, saved)
             self._saved_step = stepper.position.step
             self.checkpoint_seconds = time.monotonic() - began
         self._saved_at = time.monotonic()
@@ -119,9 +133,10 @@ class Recorder:
         with together(self._comm):
             if self._comm.rank == 0:
                 if summary["pfhub_file"]:
-                    write_pfhub_file(self._path / "history.csv", self._path / summary["pfhub_file"])
-                replace_json(self._path / "run.json", summary)
+                    write_pfhub_file(self.path / "history.csv", self.path / summary["pfhub_file"])
+                replace_json(self.path / "run.json", summary)
 
     def _summary(self, status: str, message: str | None) -> dict[str, Any]:
         total = time.monotonic() - self._started
-        return summarize(self._problem, status, message, self._startup, total)
+        summary = summarize(self._problem, status, message, self._startup, total)
+        return summary | with_earlier_costs(summary, self._earlier_jobs or {})

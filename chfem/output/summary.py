@@ -55,6 +55,23 @@ def summarize(
     }
 
 
+def with_earlier_costs(summary: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
+    """The timings and the memory of a resumed run, over all of its jobs."""
+    before = earlier.get("timings", {})
+    return {
+        "timings": {phase: own + before.get(phase, 0) for phase, own in summary["timings"].items()},
+        **{
+            peak: max(summary[peak], earlier.get(peak, 0))
+            for peak in ("peak_memory_bytes", "peak_memory_bytes_on_one_rank")
+        },
+    }
+
+
+def has_saved_steps(earlier: dict[str, Any]) -> bool:
+    """run.json counts steps only after a checkpoint, or when writing has failed."""
+    return bool(earlier.get("steps")) and earlier.get("status") != "failed"
+
+
 def refuse_another_problem(config: Config, folder: Path, earlier: dict[str, Any]) -> None:
     now, before = _defining_settings(config), earlier.get("problem", {})
     for key in now | before:
