@@ -56,7 +56,7 @@ pip_install() {
 }
 
 install_wheels() {
-    echo "with-env: installing DOLFINx and chfem's other packages into $environment. This takes a minute, once."
+    echo "with-env: installing DOLFINx and the other packages into $environment (once)."
     prepare_venv "$1"
     pip_install --constraint "$checkout/constraints.txt" --editable "${checkout}[wheels,$extras]"
 }
