@@ -40,6 +40,15 @@ def gradient_energy(phi: Expr, kappa: Expr) -> Form:
     return kappa / 2 * inner(grad(phi), grad(phi)) * ufl.dx
 
 
-def energy(f: Density, phi: Expr, kappa: Expr, measure: Measure) -> Form:
-    """E(φ) = ∫ f(φ) + κ/2 |∇φ|²"""
-    return local_energy(f, phi, measure) + gradient_energy(phi, kappa)
+def wall_density(low: float, high: float, strength: float) -> Density:
+    """g(φ) = −σ cos θ (3u − u³)/4, where u runs from −1 to 1 between the wells.
+
+    `strength` is σ cos θ. The two phases' wall energies differ by it, which is Young's law,
+    and g' vanishes in both, so that no layer forms along a wall.
+    """
+
+    def density(phi: Expr) -> Expr:
+        u = (2 * phi - low - high) / (high - low)
+        return -strength * (3 * u - u**3) / 4
+
+    return density

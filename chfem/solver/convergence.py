@@ -101,17 +101,27 @@ class ErrorTest(OwnTest):
         size = max(solution_norm / self._solver.system.unknowns.count**0.5, self._least_size)
         return _ROUND_OFF * size * (4 + length_squared * self._largest_wave_number_squared)
 
+    def _potential_error(self, defect: Array) -> float:
+        """The error in φ from a defect in μ's equation, which is less where f is very stiff."""
+        system = self._solver.system
+        per_volume = defect / system.unknowns.weights
+        if system.model.free_energy.polynomial is None:
+            per_volume /= np.maximum(system.curvature(self._solver.phi) / system.gamma, 1)
+        return system.unknowns.norm(per_volume)
+
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
         system, unknowns = self._solver.system, self._solver.system.unknowns
         allowed = self._allowed_error()
         alpha = system.gamma * system.tau * unknowns.largest(np.array(system.mobility))
         beta = system.model.kappa / system.gamma
-        with system.split(snes.getFunction()[0]) as equations:
-            return not self._solver.update_was_limited and all(
-                unknowns.norm(equation.array_r / unknowns.weights)
-                <= allowed + self._round_off(solution_norm, length_squared)
-                for equation, length_squared in zip(equations, (alpha, beta), strict=True)
-            )
+        with system.split(snes.getFunction()[0]) as (balance, potential):
+            balance_error = unknowns.norm(balance.array_r / unknowns.weights)
+            potential_error = self._potential_error(potential.array_r)
+        return (
+            not self._solver.update_was_limited
+            and balance_error <= allowed + self._round_off(solution_norm, alpha)
+            and potential_error <= allowed + self._round_off(solution_norm, beta)
+        )
 
 
 class PreconditionedErrorTest(ErrorTest):
@@ -126,7 +136,7 @@ class PreconditionedErrorTest(ErrorTest):
         return _FORCING, (self._allowed_error() / 2 + noise) * self._norm_per_error(ksp)
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
-        solver, system, unknowns = self._solver, self._solver.system, self._solver.system.unknowns
+        solver, system = self._solver, self._solver.system
         ksp = snes.getKSP()
         linear_error = ksp.getResidualNorm() / self._norm_per_error(ksp)
         noise = self._round_off(solution_norm, system.model.kappa / system.gamma)
@@ -137,7 +147,7 @@ class PreconditionedErrorTest(ErrorTest):
         system.hessian.mult(self._work, self._product)
         missed = (system.force.array_r - solver.force_before_update) / system.gamma
         missed -= self._product.array_r
-        return linear_error + unknowns.norm(missed / unknowns.weights) <= allowed
+        return linear_error + self._potential_error(missed) <= allowed
 
     def _norm_per_error(self, ksp: PETSc.KSP) -> float:
         # MINRES measures √(rᵀP⁻¹r), which is already per volume. GMRES sums over the unknowns.

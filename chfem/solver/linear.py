@@ -28,7 +28,7 @@ class DirectSolver:
         if not 1 / STALE_RATIO < tau / self._scaled_for < STALE_RATIO:
             self._scaled_for = tau
             self._typical = scaling.typical_curvature(system, phi)
-            a = tau * max(system.unknowns.largest(system.model.mobility(phi)), 1e-300)
+            a = tau * max(system.unknowns.largest(system.mobility_at(phi)), 1e-300)
             if self._config.scaling == "paper":
                 self._gamma = scaling.paper_scale(a, system)
             else:

@@ -45,8 +45,8 @@ class Newton:
         self._admissible, self._timings = admissible, timings
         unknowns, domain = system.unknowns, system.unknowns.domain
         self.multigrid = presets.choose_multigrid(config, domain.has_levels)
-        coarsest = domain.coarsenings[-1].id_count if domain.coarsenings else domain.vertex_count
-        values = presets.petsc_options(config, self.multigrid, domain.dimension, coarsest)
+        level_sizes = [level.id_count for level in domain.coarsenings]
+        values = presets.petsc_options(config, self.multigrid, domain.dimension, level_sizes)
         self.options = unknowns.own(SolverOptions(values))
         wants_whole_matrix = values["pc_type"] not in ("fieldsplit", "python")
         solver = DirectSolver if config.preset == "lu" or wants_whole_matrix else MultigridSolver
@@ -54,10 +54,7 @@ class Newton:
         self._test = self._choose_test()
 
         self.snes = unknowns.own(PETSc.SNES().create(unknowns.comm))
-        self._x, self._f = (
-            unknowns.own(PETSc.Vec().createMPI((2 * unknowns.local_count, None), comm=domain.comm))
-            for _ in range(2)
-        )
+        self._x, self._f = system.pair(), system.pair()
         self._phi_in_hessian: Array | None = None
         self._options_checked = False
         self.update_was_limited = False

@@ -98,14 +98,17 @@ def choose_multigrid(config: SolverConfig, has_levels: bool) -> str | None:
 
 
 def petsc_options(
-    config: SolverConfig, multigrid: str | None, dimension: int, coarsest_count: int
+    config: SolverConfig, multigrid: str | None, dimension: int, level_sizes: list[int]
 ) -> Options:
+    """`level_sizes` are the vertex counts of the coarser meshes, finest first."""
     options = NEWTON | PRESETS[config.preset]
     if multigrid is None:
         options["pc_factor_mat_solver_type"] = stack.direct_solver()
     else:
         cycle = _cycle(multigrid, dimension, config.sweeps)
-        if multigrid == "geometric" and coarsest_count > _LARGEST_DIRECT_COARSE_SOLVE:
+        if multigrid == "geometric" and not level_sizes:  # a box too small to coarsen
+            cycle = {"ksp_type": "preonly", "pc_type": "redundant"}
+        elif multigrid == "geometric" and level_sizes[-1] > _LARGEST_DIRECT_COARSE_SOLVE:
             algebraic = "hypre" if stack.has_hypre() else "gamg"
             cycle |= _prefixed("mg_coarse_", _cycle(algebraic, dimension, config.sweeps))
         for prefix in BLOCK_PREFIXES[config.preset]:

@@ -15,6 +15,7 @@ Field = float | Array
 
 # Where a degenerate mobility vanishes, the weights take it as this part of the largest.
 _LEAST_MOBILITY = 1e-4
+_LEAST_LEVEL = 0.6
 
 
 def balanced_scale(a: Field, kappa: float, curvature: Field) -> Field:
@@ -62,14 +63,16 @@ def fitted_weights(system: System, phi: Array, typical: float, follow_curvature:
         return _weights(system, a, gamma, 1.0)
 
     curvature = np.maximum(system.curvature(phi), 0)
-    level = max(min(unknowns.mean(curvature), typical), 1e-300)
-    if np.ndim(a) == 0 and max(level, unknowns.largest(curvature) / 2) <= 2 * (kappa / a) ** 0.5:
+    # γ follows W where that is large, but must not dip in the interfaces: long waves feel the
+    # mean of W. The second block follows W everywhere.
+    least_level = max(_LEAST_LEVEL * min(unknowns.mean(curvature), typical), 1e-300)
+    if np.ndim(a) == 0 and unknowns.largest(curvature) <= 2 * (kappa / a) ** 0.5:
         return _weights(system, a, (kappa / a) ** 0.5, 1.0)
-    local_level = np.maximum(level, curvature / 2)
-    gamma = balanced_scale(a, kappa, local_level)
-    # √(β/α) is 1 for small steps, where W does not matter, and tends to 0 for large ones.
-    blend = np.sqrt(kappa / a) / gamma
-    return _weights(system, a, gamma, blend + (1 - blend) * curvature / local_level)
+    level = np.maximum(least_level, curvature)
+    gamma = balanced_scale(a, kappa, level)
+    # 2√(β/α) tends to 0 for large steps. For small ones W does not matter.
+    blend = np.minimum(2 * np.sqrt(kappa / a) / gamma, 1)
+    return _weights(system, a, gamma, blend + (1 - blend) * curvature / level)
 
 
 def _weights(system: System, a: Field, gamma: Field, shape: Field) -> Weights:

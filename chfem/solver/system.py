@@ -45,7 +45,9 @@ class System:
         self.mobility = _constant_mobility(model)  # a number, or its values at the unknowns
         if self.mobility is None:
             self._phi_in_mobility = unknowns.function("phi")
-            mobility = ufl.max_value(model.mobility.to_ufl(self._phi_in_mobility), 0)
+            mobility = model.mobility.to_ufl(self._phi_in_mobility)
+            # φ overshoots the wells a little, and there a mobility may be negative or NaN.
+            mobility = ufl.conditional(ufl.gt(mobility, 0), mobility, 0)
             form = scheme.stiffness(unknowns.trial, unknowns.test, mobility)
             # Exact for c(1 − c), and accurate enough for P1 with any other mobility.
             self._mobility_form = compile_form(scheme.with_degree(form, 2), unknowns.comm)
@@ -70,7 +72,7 @@ class System:
             unknowns.spread(phi_in_mobility, self._phi_in_mobility)
             unknowns.assemble(self._mobility_form, self.diffusion)
             self.diffusion.scale(gamma * tau)
-            self.mobility = np.maximum(self.model.mobility(phi_in_mobility), 0)
+            self.mobility = self.mobility_at(phi_in_mobility)
         elif gamma * tau != self._diffusion_factor:
             self._diffusion_factor = gamma * tau
             unknowns.stiffness.copy(self.diffusion, SAME_PATTERN)
@@ -113,6 +115,9 @@ class System:
         self.hessian.axpy(self.model.kappa, unknowns.stiffness, SAME_PATTERN)
         self.hessian.scale(-1 / self.gamma)
 
+    def mobility_at(self, phi: Array) -> Array:
+        return np.fmax(self.model.mobility(phi), 0)
+
     def curvature(self, phi: Array) -> Array:
         """f'' + S, of which W is the mass matrix."""
         return self.model.free_energy.derivative.derivative(phi) + self.splitting
@@ -132,6 +137,11 @@ class System:
         ksp.solve(self.force, self._work)
         ksp.destroy()
         return self._work.array_r.copy()
+
+    def pair(self) -> PETSc.Vec:
+        """A vector for both fields."""
+        sizes = (2 * self.unknowns.local_count, None)
+        return self.unknowns.own(PETSc.Vec().createMPI(sizes, comm=self.unknowns.comm))
 
     @contextmanager
     def split(self, pair: PETSc.Vec) -> Iterator[list[PETSc.Vec]]:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from chfem.errors import SettingError
+from chfem.forms.energy import wall_density
 from chfem.model import Model
 from chfem.solver.unknowns import Array, Unknowns
 
@@ -20,11 +21,7 @@ def require_two_phases(model: Model) -> tuple[tuple[float, float], float]:
 
 
 class Walls:
-    """g(φ) = −σ cos θ (3u − u³)/4, where u runs from −1 to 1 between the wells.
-
-    The phases' wall energies differ by σ cos θ, which is Young's law, and g' vanishes in
-    both, so that no layer forms along a wall. Results are per volume, as in `Unknowns`.
-    """
+    """The terms of `forms.energy.wall_density`. Results are per volume, as in `Unknowns`."""
 
     def __init__(self, unknowns: Unknowns, model: Model, split: bool) -> None:
         wells, surface_tension = require_two_phases(model)
@@ -35,7 +32,7 @@ class Walls:
         unknowns.collect(wetting, total)
         self._where = np.flatnonzero(total.array_r)
         self._weights = total.array_r[self._where]
-        self._g = surface_tension * Polynomial([0, -3 / 4, 0, 1 / 4], domain=wells)
+        self._g = wall_density(*wells, surface_tension)(Polynomial.identity(domain=wells))
         self._slope, self._curvature = self._g.deriv(), self._g.deriv(2)
         steepest = _CONVEX_REACH * abs(self._curvature(wells[1]))
         self._splitting = split * steepest * abs(self._weights)

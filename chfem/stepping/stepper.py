@@ -25,6 +25,10 @@ _NOISE = 1e-12
 _MOST_RETRY_WARNINGS = 5
 
 
+class EnergyRose(NotConverged):
+    pass
+
+
 @dataclass(frozen=True)
 class Position:
     """Where a run stands. With its `Past`, this is all that the next step depends on."""
@@ -122,7 +126,7 @@ class Stepper:
     def _check_invariants(self, phi: Array) -> None:
         rise = self.newton.system.energy - self.position.energy
         if not rise <= _NOISE * self._energy_scale:
-            raise NotConverged(f"the energy rose by {rise:.3g}")
+            raise EnergyRose(f"the energy rose by {rise:.3g}")
         drift = self._unknowns.mean(phi) - self.position.mean
         if not abs(drift) <= _NOISE * self._phi_scale:
             raise NotConverged(f"the mean of φ moved by {drift:.3g}")
@@ -164,7 +168,9 @@ class Stepper:
                 f"At t = {self.position.time:.6g}, {failure}, even with the least step, "
                 f"{size:.3g}. Try another solver.preset, or loosen any limits in solver.petsc."
             )
-        self._warn(f"{failure} in a step of {size:.3g}. Trying a smaller one.")
+        # In the search for the largest step, BDF2 overshoots now and then.
+        if not (isinstance(failure, EnergyRose) and self._config.time.tolerance):
+            self._warn(f"{failure} in a step of {size:.3g}. Trying a smaller one.")
 
     def _warn(self, message: str) -> None:
         self._warnings += 1

@@ -1,0 +1,23 @@
+# PFHub benchmark 1b: spinodal decomposition on a square with no flux through its walls.
+mesh:
+  cells: [192, 192]
+  size: [200, 200]
+model:
+  free_energy: 5*(c - 0.3)**2*(0.7 - c)**2
+  kappa: 2
+  mobility: 5
+initial:
+  expression: >-
+    0.5 + 0.01*(cos(0.105*x)*cos(0.11*y)
+    + (cos(0.13*x)*cos(0.087*y))**2
+    + cos(0.025*x - 0.15*y)*cos(0.07*x - 0.02*y))
+time:
+  step: 0.01
+  end: 1e4
+  scheme: bdf2
+  tolerance: 1e-3
+solver:
+  preset: schur
+output:
+  times: [1, 5, 10, 20, 50, 100, 200, 500, 1000, 3000]
+  pfhub: 1b
