@@ -11,31 +11,31 @@ from petsc4py import PETSc
 
 
 class Timings:
+    """Phases may nest: `steps` includes those inside it."""
+
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
         self._stages: dict[str, PETSc.LogStage] = {}
-        self._open: list[tuple[str, float]] = []
-
-    def begin(self, phase: str) -> None:
-        """Phases may nest: `steps` includes those inside it."""
-        if phase not in self._stages:
-            self._stages[phase] = PETSc.Log.Stage(phase)
-        self._stages[phase].push()
-        self._open.append((phase, time.perf_counter()))
-
-    def end(self, phase: str) -> None:
-        """Ends `phase` if it is the innermost one."""
-        if self._open and self._open[-1][0] == phase:
-            self.seconds[phase] += time.perf_counter() - self._open.pop()[1]
-            self._stages[phase].pop()
+        self._began: dict[str, float] = {}
 
     @contextmanager
     def measure(self, phase: str) -> Iterator[None]:
+        if phase not in self._stages:
+            self._stages[phase] = PETSc.Log.Stage(phase)
         self.begin(phase)
         try:
-            yield
+            with self._stages[phase]:
+                yield
         finally:
             self.end(phase)
+
+    def begin(self, phase: str) -> None:
+        """For a phase that spans PETSc's callbacks, and so cannot be a stage."""
+        self._began[phase] = time.perf_counter()
+
+    def end(self, phase: str) -> None:
+        if phase in self._began:
+            self.seconds[phase] += time.perf_counter() - self._began.pop(phase)
 
 
 @contextmanager
