@@ -106,7 +106,7 @@ class SolverConfig(Section):
         "and the mesh allow.",
     )
     tolerance: Fraction = Field(
-        default=1e-5,
+        default=1e-4,
         description="The solver error allowed, as a fraction of the step's change; below 1.",
     )
     sweeps: Annotated[int, whole(1, 100)] = Field(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_STATES_KEPT = 3
+HIGHEST_ORDER = 3
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Past:
         return self.states[0][1]
 
     def followed_by(self, state: Array, size: float) -> "Past":
-        return Past((state, *self.states)[:_STATES_KEPT], (size, *self.sizes)[: _STATES_KEPT - 1])
+        return Past((state, *self.states[:HIGHEST_ORDER]), (size, *self.sizes)[:HIGHEST_ORDER])
 
     def extrapolate(self, size: float, order: int, rows: int | slice = slice(None)) -> Array:
         """The polynomial through the last `order` + 1 states, one step of `size` ahead."""

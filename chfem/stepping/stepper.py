@@ -13,7 +13,7 @@ from chfem.solver.admissible import Admissible
 from chfem.solver.newton import Newton, NotConverged
 from chfem.solver.system import System
 from chfem.solver.unknowns import Array, Unknowns
-from chfem.stepping.past import Past
+from chfem.stepping.past import HIGHEST_ORDER, Past
 from chfem.stepping.schemes import SCHEMES
 from chfem.stepping.sizes import ControlledSteps, FixedSteps
 from chfem.timing import Timings
@@ -22,6 +22,7 @@ logger = logging.getLogger("chfem")
 
 # How far round-off may move the mass or raise the energy, relative to their scales.
 _NOISE = 1e-12
+_FEW_ITERATIONS = 2
 _MOST_RETRY_WARNINGS = 5
 
 
@@ -39,7 +40,7 @@ class Position:
     mean: float  # of φ at the start, which every step keeps
     next_size: float | None  # None while it is `time.step`
     rate: float | None = None  # max |∂φ/∂t| over the last step, if a steady state is sought
-    extrapolates: bool = True  # whether that would have helped the last step
+    guess_order: int = HIGHEST_ORDER  # of the extrapolation that Newton's method starts from
     rejected_steps: int = 0
 
 
@@ -113,8 +114,8 @@ class Stepper:
             raise RunError(f"At t = {time:.6g} the step has shrunk to nothing.")
         equations = self._scheme.equations(past, size)
         self._admissible.confine(equations.phi_in_mobility, past.phi)
-        extrapolates = self.position.extrapolates and self._config.solver.newton != "paper"
-        guess = past.extrapolate(size, len(past.sizes) if extrapolates else 0)
+        order = 0 if self._config.solver.newton == "paper" else self.position.guess_order
+        guess = past.extrapolate(size, order)
         try:
             state = newton.solve(equations, past.phi, guess)
             self._check_invariants(state[1])
@@ -145,11 +146,7 @@ class Stepper:
         rate = None
         if self._config.time.steady_rate is not None:
             rate = unknowns.largest(abs(phi - past.phi)) / size
-        # Steps that outrun the dynamics, as convex splitting allows, cannot be extrapolated.
-        extrapolates = self.position.extrapolates
-        if past.sizes and (self.newton.iterations > 1 or not extrapolates):
-            miss = unknowns.norm(phi - past.extrapolate(size, len(past.sizes), rows=1))
-            extrapolates = miss < unknowns.norm(phi - past.phi)
+        guess_order = self._best_guess_order(size, phi)
         self._sizes.accept(size, error)
         self.past = past.followed_by(state, size)
         self.position = replace(
@@ -159,8 +156,20 @@ class Stepper:
             energy=self.newton.system.energy,
             next_size=None if self._sizes.size == self._config.time.step else self._sizes.size,
             rate=rate,
-            extrapolates=extrapolates,
+            guess_order=guess_order,
         )
+
+    def _best_guess_order(self, size: float, phi: Array) -> int:
+        """The order that would have served this step best: low where steps outrun the dynamics."""
+        newton = self.newton
+        if newton.iterations == 1 and newton.linear_iterations <= _FEW_ITERATIONS:
+            return self.position.guess_order
+        misses = [
+            self._unknowns.norm(phi - self.past.extrapolate(size, order, rows=1))
+            for order in range(len(self.past.states))
+        ]
+        best = int(np.argmin(misses))
+        return HIGHEST_ORDER if best == len(misses) - 1 else best
 
     def _retry_after(self, failure: NotConverged, size: float) -> None:
         if not self._sizes.retreat(size, None):
