@@ -33,11 +33,13 @@ def shuffled_box(path, dimension, n):
 
 
 def graded_disc(path):
-    """Cells at the centre are ten times smaller than at the rim."""
+    """Cells at the centre are eight times smaller than at the rim."""
     generator = np.random.default_rng(1)
     rings = [np.zeros((1, 2))]
-    for radius in 0.5 * 0.8 ** np.arange(12):
-        angles = (np.arange(20) + generator.uniform(0, 0.5, 20) + generator.random()) * np.pi / 10
+    radii = 0.5 * 0.78 ** np.arange(10)
+    for radius, count in zip([*radii, 0.035, 0.018], [20] * 10 + [12, 6], strict=True):
+        places = np.arange(count) + generator.uniform(0, 0.3, count) + generator.random()
+        angles = 2 * np.pi * places / count
         rings.append(radius * np.column_stack([np.cos(angles), np.sin(angles)]))
     points = np.concatenate(rings)
     return write(path, points, Delaunay(points).simplices)

@@ -108,10 +108,8 @@ def _checksum(chunk: MeshChunk) -> str:
     """Tells one mesh from another. It ignores the number of ranks, and mostly round-off."""
     points, bounds = chunk.points, chunk.bounds()
     places = (points.local - bounds[0, : points.local.shape[1]]) / np.ptp(bounds, axis=0).max()
-    codes = (
-        np.floor(places * 1_000_003 + 0.123).astype(np.uint64)
-        @ np.uint64([3, 5, 7])[: places.shape[1]]
-    )
+    digits = np.floor(places * 1_000_003 + 0.123).astype(np.uint64)
+    codes = digits @ np.array([3, 5, 7][: places.shape[1]], dtype=np.uint64)
     total = int(codes @ (own_block(points.comm, points.size) + 1).astype(np.uint64))
     total += int(chunk.cells.astype(np.uint64).prod(axis=1).sum())
     extent = f"{np.ptp(bounds, axis=0).max():.6g}"

@@ -1,5 +1,6 @@
 """When Newton's method has converged, and how far each linear system is solved."""
 
+import weakref
 from typing import Protocol
 
 import numpy as np
@@ -11,8 +12,8 @@ from chfem.solver.unknowns import Array
 Reason = PETSc.SNES.ConvergedReason
 
 _ROUND_OFF = 4 * np.finfo(float).eps
-# Past this reduction the error of the linearization tends to be the larger one.
-_FORCING = 1e-3
+# Past these reductions the error of the linearization tends to be the larger one.
+_NEARLY_LINEAR_REDUCTION, _NONLINEAR_REDUCTION = 1e-3, 2e-2
 _FIXED_REDUCTION = 1e-7
 
 
@@ -20,6 +21,7 @@ class Iterate(Protocol):
     """What a test may read of the solver."""
 
     system: System
+    iterations: int  # that the last time step took
     phi_start: Array  # the state before this time step
     phi: Array
     update: Array  # the last one, subtracted from φ
@@ -31,7 +33,8 @@ class NewtonTest:
     """PETSc's own test, for users who set its tolerances. The others refine it."""
 
     def __init__(self, solver: Iterate, sets_linear_tolerance: bool) -> None:
-        self._solver = solver
+        # A cycle would keep a finished run's mesh alive through the next runs of a sweep.
+        self._solver: Iterate = weakref.proxy(solver)
         self._sets_linear_tolerance = sets_linear_tolerance
 
     def prepare(self, ksp: PETSc.KSP) -> None:
@@ -133,7 +136,10 @@ class PreconditionedErrorTest(ErrorTest):
 
     def _linear_tolerances(self, ksp: PETSc.KSP) -> tuple[float, float]:
         noise = _ROUND_OFF * self._least_size
-        return _FORCING, (self._allowed_error() / 2 + noise) * self._norm_per_error(ksp)
+        reduction = (
+            _NEARLY_LINEAR_REDUCTION if self._solver.iterations <= 2 else _NONLINEAR_REDUCTION
+        )
+        return reduction, (self._allowed_error() / 2 + noise) * self._norm_per_error(ksp)
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
         solver, system = self._solver, self._solver.system

@@ -1,41 +1,32 @@
 """The matrices that PETSc's linear solver works with, and when they are made anew."""
 
-import numpy as np
+import math
+
 from petsc4py import PETSc
 
-from chfem.config import SolverConfig
 from chfem.solver import scaling
-from chfem.solver.preconditioner import STALE_RATIO, Blocks, FactoredSchur
+from chfem.solver.preconditioner import Blocks, FactoredSchur
 from chfem.solver.system import System
 from chfem.solver.unknowns import Array
 from chfem.timing import Timings
+
+# A multigrid set-up is kept until iterations × log₂(mismatch of its weights) passes this.
+# The iterations lost to the mismatch have then cost about as much as a new set-up.
+_WORTH_A_SETUP = 50
+_HARMLESS_MISMATCH = 2
 
 
 class DirectSolver:
     """Preset `lu`: the Jacobian as one matrix, factorized whenever it has changed."""
 
-    def __init__(self, system: System, config: SolverConfig, timings: Timings) -> None:
-        self._system, self._config, self._timings = system, config, timings
-        self._scaled_for = np.inf  # the step that γ was chosen for
+    setups = 0
+
+    def __init__(self, system: System) -> None:
+        self._system = system
         self._factorized_for: float | None = None
-        self._gamma = 1.0
         self.matrix: PETSc.Mat | None = None
-        self.setups = 0
 
-    def scale_for(self, tau: float, phi: Array) -> float:
-        """γ, which stays the same while the step changes only a little."""
-        system = self._system
-        if not 1 / STALE_RATIO < tau / self._scaled_for < STALE_RATIO:
-            self._scaled_for = tau
-            self._typical = scaling.typical_curvature(system, phi)
-            a = tau * max(system.unknowns.largest(system.mobility_at(phi)), 1e-300)
-            if self._config.scaling == "paper":
-                self._gamma = scaling.paper_scale(a, system)
-            else:
-                self._gamma = float(scaling.balanced_scale(a, system.model.kappa, self._typical))
-        return self._gamma
-
-    def update(self, phi: Array, linearized: bool) -> None:
+    def update(self, phi: Array, linearized: bool, last_iterations: int) -> None:
         system = self._system
         if linearized or system.has_variable_mobility or system.tau != self._factorized_for:
             self._factorized_for = system.tau
@@ -48,54 +39,60 @@ class DirectSolver:
         pass
 
 
-class MultigridSolver(DirectSolver):
+class MultigridSolver:
     """Presets `minres` and `schur`: a preconditioner that is kept for as long as it fits."""
 
-    def __init__(self, system: System, config: SolverConfig, timings: Timings) -> None:
-        super().__init__(system, config, timings)
+    def __init__(self, system: System, preset: str, scale: scaling.Scale, timings: Timings) -> None:
+        self._system, self._scale, self._timings = system, scale, timings
         self._blocks = Blocks(system)
         self.matrix = self._blocks.matrix
-        self.block_solvers: list[PETSc.KSP] = []
+        self.setups = 0
+        self._block_solvers: list[PETSc.KSP] = []
         self._built_for: float | None = None
-        # MINRES keeps the paper's blocks, which ignore φ, unless W can grow without bound.
-        self._follows_curvature = (
-            config.preset == "schur" or system.model.free_energy.polynomial is None
-        )
+        self._iterations_since_setup = 0
+        self._is_papers = scale.is_papers and preset == "minres"
+        # MINRES keeps blocks that ignore φ, as the paper's do, unless W can grow without bound.
+        self._follows_curvature = preset == "schur" or system.model.free_energy.polynomial is None
 
-    def update(self, phi: Array, linearized: bool) -> None:
-        rescaled = self._built_for != self._scaled_for
-        follows_state = self._follows_curvature or self._system.has_variable_mobility
-        if not rescaled and not (linearized and follows_state):
-            return
-        if self._config.scaling == "paper" and self._config.preset == "minres":
-            weights = scaling.uniform_weights(self._system)
-        else:
-            weights = scaling.fitted_weights(
-                self._system, phi, self._typical, self._follows_curvature
-            )
-        if rescaled or self._blocks.differ_from(weights):
-            self._built_for = self._scaled_for
-            with self._timings.measure("multigrid_setup"):
-                self._blocks.build(weights)
-                self._set_up_cycles()
-            self.setups += 1
+    def update(self, phi: Array, linearized: bool, last_iterations: int) -> None:
+        self._iterations_since_setup += last_iterations
+        if self._built_for != self._scale.tau:
+            self._build(self._weights(phi))
+        elif linearized and (self._follows_curvature or self._system.has_variable_mobility):
+            weights = self._weights(phi)
+            mismatch = self._blocks.mismatch(weights)
+            loss = self._iterations_since_setup * math.log2(mismatch)
+            if mismatch > _HARMLESS_MISMATCH and loss > _WORTH_A_SETUP:
+                self._build(weights)
 
     def attach(self, ksp: PETSc.KSP) -> None:
-        """Finish what options cannot say. Leaves alone a preconditioner that the user chose."""
+        """Finish what options cannot say."""
         pc = ksp.getPC()
         if pc.getType() == "fieldsplit":
             pc.setFieldSplitIS(*zip(("mu", "phi"), self._system.fields, strict=True))
             pc.setUp()
-            self.block_solvers = pc.getFieldSplitSubKSP()
+            self._block_solvers = pc.getFieldSplitSubKSP()
         elif pc.getType() == "python" and pc.getPythonContext() is None:
             context = FactoredSchur(self._system, self._blocks, ksp.getOptionsPrefix())
             pc.setPythonContext(context)
-            self.block_solvers = context.solvers
-        for solver in self.block_solvers:
+            self._block_solvers = context.solvers
+        for solver in self._block_solvers:
             self._blocks.give_levels(solver)
-        with self._timings.measure("multigrid_setup"):
-            self._set_up_cycles()
+        self._set_up_cycles()
+
+    def _weights(self, phi: Array) -> scaling.Weights:
+        if self._is_papers:
+            return scaling.Weights(1.0, 1.0, 1.0)
+        typical = self._scale.typical_curvature
+        return scaling.fitted_weights(self._system, phi, typical, self._follows_curvature)
+
+    def _build(self, weights: scaling.Weights) -> None:
+        self._built_for, self._iterations_since_setup = self._scale.tau, 0
+        self._blocks.build(weights)
+        self._set_up_cycles()
+        self.setups += 1
 
     def _set_up_cycles(self) -> None:
-        for solver in self.block_solvers:
-            solver.setUp()
+        with self._timings.measure("multigrid_setup"):
+            for solver in self._block_solvers:
+                solver.getPC().setUp()

@@ -11,6 +11,7 @@ from chfem.solver import convergence, presets
 from chfem.solver.admissible import Admissible
 from chfem.solver.linear import DirectSolver, MultigridSolver
 from chfem.solver.options import SolverOptions, blame
+from chfem.solver.scaling import Scale
 from chfem.solver.system import System
 from chfem.solver.unknowns import Array
 from chfem.timing import Timings
@@ -48,9 +49,11 @@ class Newton:
         level_sizes = [level.id_count for level in domain.coarsenings]
         values = presets.petsc_options(config, self.multigrid, domain.dimension, level_sizes)
         self.options = unknowns.own(SolverOptions(values))
-        wants_whole_matrix = values["pc_type"] not in ("fieldsplit", "python")
-        solver = DirectSolver if config.preset == "lu" or wants_whole_matrix else MultigridSolver
-        self.linear = solver(system, config, timings)
+        self._scale = Scale(system, config.scaling == "paper")
+        self.linear: DirectSolver | MultigridSolver = DirectSolver(system)
+        # Any other preconditioner that the user may choose wants the Jacobian as one matrix.
+        if config.preset != "lu" and values["pc_type"] in ("fieldsplit", "python"):
+            self.linear = MultigridSolver(system, config.preset, self._scale, timings)
         self._test = self._choose_test()
 
         self.snes = unknowns.own(PETSc.SNES().create(unknowns.comm))
@@ -130,9 +133,9 @@ class Newton:
 
     def _begin(self, equations: Equations, phi: Array) -> None:
         with self._timings.measure("jacobian"):
-            gamma = self.linear.scale_for(equations.tau, phi)
+            self._scale.fit(equations.tau, phi)
             self.system.begin_step(
-                equations.tau, gamma, equations.phi_old, equations.phi_in_mobility
+                equations.tau, self._scale.gamma, equations.phi_old, equations.phi_in_mobility
             )
 
     def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
@@ -160,7 +163,7 @@ class Newton:
             with self._timings.measure("jacobian"):
                 self.system.linearize(phi)
             self._phi_in_hessian = phi
-        self.linear.update(phi, fresh)
+        self.linear.update(phi, fresh, self.snes.getKSP().getIterationNumber())
 
     def _limit_update(self, x: PETSc.Vec, update: PETSc.Vec) -> bool:
         self._timings.end("linear_solve")

@@ -1,6 +1,7 @@
 """One solver's entries in PETSc's global options database."""
 
 import itertools
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -24,6 +25,8 @@ class SolverOptions:
             # PETSc takes `true` for the name of a viewer or a file, and a bare flag for true.
             if value is not False or not name.endswith(("_view", "_monitor", "_reason")):
                 database[self.prefix + name] = None if value is True else value
+        # Also at exit, when PETSc would complain of every option that it had no use for.
+        self._remove = weakref.finalize(self, _remove, [self.prefix + name for name in values])
 
     def unused(self, names: Iterable[str]) -> list[str]:
         return [
@@ -33,9 +36,13 @@ class SolverOptions:
         ]
 
     def destroy(self) -> None:
-        database = PETSc.Options()
-        for name in self.values:
-            database.delValue(self.prefix + name)
+        self._remove()
+
+
+def _remove(names: list[str]) -> None:
+    database = PETSc.Options()
+    for name in names:
+        database.delValue(name)
 
 
 @contextmanager

@@ -10,9 +10,6 @@ from chfem.solver.presets import BLOCK_PREFIXES
 from chfem.solver.scaling import Field, Weights
 from chfem.solver.system import SAME_PATTERN, System
 
-# Multigrid is set up again once the step or a weight is this many times larger or smaller.
-STALE_RATIO = 2.0
-
 
 class Blocks:
     """diag(γτmK + M, κK/γ + M) as in forms/preconditioner.py, with each M weighted."""
@@ -26,7 +23,6 @@ class Blocks:
         diagonal = [[self.first, None], [None, self.second]]
         self.matrix = unknowns.own(PETSc.Mat().createNest(diagonal, comm=unknowns.comm))
         self.weights: Weights
-        self.builds = 0
 
     def build(self, weights: Weights) -> None:
         system = self._system
@@ -36,12 +32,12 @@ class Blocks:
         self._set_mass(self.second, weights.second)
         self.second.axpy(system.model.kappa / system.gamma, system.unknowns.stiffness, SAME_PATTERN)
         self.matrix.assemble()  # tells PETSc that its set-up is out of date
-        self.builds += 1
 
-    def differ_from(self, weights: Weights) -> bool:
+    def mismatch(self, weights: Weights) -> float:
+        """The greatest factor by which the blocks' weights differ from these."""
         ratios = (weights.first / self.weights.first, weights.second / self.weights.second)
         worst = max(np.maximum(ratio, 1 / ratio).max(initial=1.0) for ratio in ratios)
-        return self._system.unknowns.largest(np.array(worst)) > STALE_RATIO
+        return self._system.unknowns.largest(np.array(worst))
 
     def give_levels(self, ksp: PETSc.KSP) -> None:
         """Hand the mesh's hierarchy to a block's solver, if it is geometric multigrid."""

@@ -40,10 +40,7 @@ BOOMERAMG: Options = {
     "pc_hypre_boomeramg_coarsen_type": "HMIS",
     "pc_hypre_boomeramg_interp_type": "ext+i",
     "pc_hypre_boomeramg_P_max": 4,
-}
-BOOMERAMG_BY_DIMENSION: dict[int, Options] = {
-    2: {"pc_hypre_boomeramg_strong_threshold": 0.25},
-    3: {"pc_hypre_boomeramg_strong_threshold": 0.25},
+    "pc_hypre_boomeramg_strong_threshold": 0.25,
 }
 
 GEOMETRIC: Options = {
@@ -63,6 +60,15 @@ GAMG: Options = {
     "mg_levels_ksp_type": "richardson",
     "mg_levels_pc_type": "sor",
     "mg_levels_pc_sor_local_symmetric": True,
+}
+
+CYCLES = {"hypre": BOOMERAMG, "geometric": GEOMETRIC, "gamg": GAMG}
+
+# Aggressive coarsening pays in 3D, where coarse operators grow dense. In 2D it lets the
+# iterations grow with the mesh.
+BY_DIMENSION: dict[tuple[str, int], Options] = {
+    ("hypre", 3): {"pc_hypre_boomeramg_agg_nl": 1, "pc_hypre_boomeramg_agg_num_paths": 2},
+    ("gamg", 2): {"pc_gamg_aggressive_coarsening": 0, "pc_gamg_threshold": 0.03},
 }
 
 _SWEEP_OPTIONS = {
@@ -117,13 +123,8 @@ def petsc_options(
 
 
 def _cycle(multigrid: str, dimension: int, sweeps: int) -> Options:
-    cycles = {
-        "hypre": BOOMERAMG | BOOMERAMG_BY_DIMENSION[dimension],
-        "geometric": GEOMETRIC,
-        "gamg": GAMG,
-    }
-    sweep_options = dict.fromkeys(_SWEEP_OPTIONS[multigrid], sweeps)
-    return {"ksp_type": "preonly"} | cycles[multigrid] | sweep_options
+    cycle = CYCLES[multigrid] | BY_DIMENSION.get((multigrid, dimension), {})
+    return {"ksp_type": "preonly"} | cycle | dict.fromkeys(_SWEEP_OPTIONS[multigrid], sweeps)
 
 
 def _prefixed(prefix: str, options: Options) -> Options:

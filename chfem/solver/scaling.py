@@ -24,39 +24,47 @@ def balanced_scale(a: Field, kappa: float, curvature: Field) -> Field:
     return half + np.sqrt(np.maximum(half**2 - kappa / a, 0))
 
 
-def paper_scale(a: float, system: System) -> float:
-    """1/(ε√τ) for the paper's model. It takes the size of the domain as the unit of length."""
-    length = float(np.ptp(system.unknowns.domain.bounds, axis=0).max())
-    return max(length * (system.model.splitting / a) ** 0.5, (system.model.kappa / a) ** 0.5)
+class Scale:
+    """The system's γ. It stays as it is until the step has doubled or halved."""
 
+    def __init__(self, system: System, is_papers: bool) -> None:
+        self._system, self.is_papers = system, is_papers
+        self.tau = np.inf  # the step that γ was chosen for
+        self.gamma = self.typical_curvature = np.nan
 
-def typical_curvature(system: System, phi: Array) -> float:
-    """A w for the whole run: somewhat below f'' + S in the two phases."""
-    model = system.model
-    if model.wells is None:
-        return max(system.unknowns.mean(system.curvature(phi)), 0.0)
-    # The wells of a deep quench are far stiffer than its interfaces, which matter more.
-    return min(0.8 * float(system.curvature(np.array(model.wells)).mean()), 4 * model.splitting)
+    def fit(self, tau: float, phi: Array) -> None:
+        if 1 / 2 < tau / self.tau < 2:
+            return
+        system, model = self._system, self._system.model
+        self.tau = tau
+        if model.wells is None:
+            self.typical_curvature = max(system.unknowns.mean(system.curvature(phi)), 0.0)
+        else:
+            # Somewhat below W in the two phases. But the wells of a deep quench are far
+            # stiffer than its interfaces, which matter more.
+            in_wells = float(system.curvature(np.array(model.wells)).mean())
+            self.typical_curvature = min(0.8 * in_wells, 4 * model.splitting)
+        a = tau * (system.unknowns.largest(system.mobility_at(phi)) or 1.0)
+        if self.is_papers:  # 1/(ε√τ) for its model, with the domain's size as the unit of length
+            length = float(np.ptp(system.unknowns.domain.bounds, axis=0).max())
+            self.gamma = max(length * (model.splitting / a) ** 0.5, (model.kappa / a) ** 0.5)
+        else:
+            self.gamma = float(balanced_scale(a, model.kappa, self.typical_curvature))
 
 
 @dataclass(frozen=True)
 class Weights:
     """Point by point: the blocks are γτmK + `first` M and κK/γ + `second` M."""
 
-    tau: float
     first: Field
     second: Field
     coupling: Field  # how much of the first equation `schur` adds to the second
 
 
-def uniform_weights(system: System) -> Weights:
-    return Weights(system.tau, 1.0, 1.0, 1.0)
-
-
 def fitted_weights(system: System, phi: Array, typical: float, follow_curvature: bool) -> Weights:
     unknowns, kappa, mobility = system.unknowns, system.model.kappa, system.mobility
     if isinstance(mobility, np.ndarray):
-        mobility = np.maximum(mobility, _LEAST_MOBILITY * unknowns.largest(mobility) + 1e-300)
+        mobility = np.maximum(mobility, _LEAST_MOBILITY * unknowns.largest(mobility) or 1.0)
     a = system.tau * mobility
     if not follow_curvature:
         gamma = balanced_scale(a, kappa, typical)
@@ -77,4 +85,4 @@ def fitted_weights(system: System, phi: Array, typical: float, follow_curvature:
 
 def _weights(system: System, a: Field, gamma: Field, shape: Field) -> Weights:
     coupling = system.model.kappa / (a * gamma * system.gamma)
-    return Weights(system.tau, system.gamma / gamma, shape * gamma / system.gamma, coupling)
+    return Weights(system.gamma / gamma, shape * gamma / system.gamma, coupling)

@@ -42,8 +42,11 @@ class System:
         self.fields = [unknowns.own(rows) for rows in self.jacobian.getNestISs()[0]]
 
         self._mobility_form = None
-        self.mobility = _constant_mobility(model)  # a number, or its values at the unknowns
-        if self.mobility is None:
+        self.mobility: float | Array = 0.0  # a number, or its values at the unknowns
+        polynomial = model.mobility.polynomial
+        if polynomial is not None and polynomial.degree() == 0:
+            self.mobility = float(polynomial(0.0))
+        else:
             self._phi_in_mobility = unknowns.function("phi")
             mobility = model.mobility.to_ufl(self._phi_in_mobility)
             # φ overshoots the wells a little, and there a mobility may be negative or NaN.
@@ -152,8 +155,3 @@ class System:
         finally:
             for rows, part in zip(self.fields, parts, strict=True):
                 pair.restoreSubVector(rows, part)
-
-
-def _constant_mobility(model: Model) -> float | Array | None:
-    polynomial = model.mobility.polynomial
-    return float(polynomial(0.0)) if polynomial is not None and polynomial.degree() == 0 else None

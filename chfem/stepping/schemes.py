@@ -45,7 +45,7 @@ class Bdf2:
         return size * (1 + ratio) / (1 + 2 * ratio)
 
 
-SCHEMES = {"convex-splitting": ConvexSplitting(), "bdf2": Bdf2()}
+SCHEMES: dict[str, ConvexSplitting | Bdf2] = {"convex-splitting": ConvexSplitting(), "bdf2": Bdf2()}
 
 
 def _truncation_error(
