@@ -227,7 +227,7 @@ def _on_first_process(action: Callable[..., T], *arguments: Any) -> T:
 def _fail(message: str, status: int) -> NoReturn:
     """Print one message, however many ranks there are, and end them all."""
     mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is not None and mpi.COMM_WORLD.size > 1:
+    if mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
         from chfem.parallel import report_once
 
         report_once(mpi.COMM_WORLD, lambda: _say(message), status)

@@ -32,9 +32,12 @@ def examine() -> tuple[str, bool]:
 
 def _solver_findings() -> tuple[dict[str, str], bool]:
     try:
+        refuse_foreign_launcher()
         from mpi4py import MPI
 
         from chfem import stack
+    except ChfemError as error:
+        return {"chfem": __version__, "PROBLEM": str(error)}, False
     except (ImportError, RuntimeError) as error:
         return {"chfem": __version__, "dolfinx": f"MISSING ({error}): {_GET_DOLFINX}"}, False
     findings = stack.versions() | {
@@ -46,7 +49,6 @@ def _solver_findings() -> tuple[dict[str, str], bool]:
         "lu": stack.direct_solver(),
     }
     try:
-        refuse_foreign_launcher()
         stack.refuse_other_scalars()
     except ChfemError as error:
         return findings | {"PROBLEM": str(error)}, False

@@ -1,6 +1,7 @@
 """What the program that started this process (mpirun, srun) says about the job."""
 
 import os
+import sys
 
 from chfem.errors import InputError
 
@@ -25,13 +26,27 @@ def launched_as() -> tuple[int, int]:
 
 def refuse_foreign_launcher() -> None:
     """An mpirun of another MPI starts N serial copies, which would all do the whole run."""
-    from mpi4py import MPI
-
     size, _ = launched_as()
-    if size > 1 and MPI.COMM_WORLD.size == 1:
+    if size > 1 and not _joins_the_others():
+        from mpi4py import MPI
+
         name, version = MPI.get_vendor()
         raise InputError(
             f"The launcher started {size} processes, but each is alone in its MPI job: the "
             f"launcher does not belong to the MPI that chfem uses ({name} {version[0]}). Use "
             "that MPI's own mpirun, or give srun the matching --mpi option."
         )
+
+
+def _joins_the_others() -> bool:
+    import mpi4py
+
+    # Under Open MPI's mpirun MPICH aborts as it starts, with an "internal error". So look first.
+    looks_first = "OMPI_COMM_WORLD_SIZE" in os.environ and "mpi4py.MPI" not in sys.modules
+    if looks_first:
+        mpi4py.rc(initialize=False, finalize=True)
+    from mpi4py import MPI
+
+    if looks_first and MPI.get_vendor()[0] == "Open MPI":
+        MPI.Init_thread()
+    return MPI.Is_initialized() and MPI.COMM_WORLD.size > 1

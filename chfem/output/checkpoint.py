@@ -9,7 +9,7 @@ import logging
 import lzma
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -112,9 +112,11 @@ def _load(path: Path, problem: Problem) -> Checkpoint:
         comm, problem.domain.vertex_count, np.concatenate(ids), np.concatenate(rows)
     )
     mine = by_id.fetch(unknowns.ids)
+    # Hints to the solver may come and go between versions of one format.
+    known = {field.name for field in fields(Position)}
     return Checkpoint(
         Past(tuple(mine[:, age].T.copy() for age in ages), tuple(record["step_sizes"])),
-        Position(**record["position"]),
+        Position(**{name: value for name, value in record["position"].items() if name in known}),
         record["history_length"],
         [(step, time) for step, time in record["snapshots"]],
     )
