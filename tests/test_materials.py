@@ -111,7 +111,7 @@ def test_degenerate_mobility_keeps_a_small_drop_from_dissolving(preset):
             "mesh": {"cells": [48, 16], "size": [1, 1 / 3]},
             "model": {"free_energy": "(c^2 - 1)^2/0.08", "kappa": 0.02, "mobility": mobility},
             "initial": {"expression": f"tanh({drops}/0.0283)"},
-            "time": {"step": 1e-6, "end": 0.01, "scheme": "bdf2", "tolerance": 1e-2},
+            "time": {"step": 1e-6, "end": 0.06, "scheme": "bdf2", "tolerance": 1e-2},
             "solver": {"preset": preset},
         }
         run = Outcome(settings)

@@ -12,8 +12,8 @@ from chfem.timing import Timings
 
 # A multigrid set-up is kept until iterations × log₂(mismatch of its weights) passes this.
 # The iterations lost to the mismatch have then cost about as much as a new set-up.
-_WORTH_A_SETUP = 50
-_HARMLESS_MISMATCH = 2
+_WORTH_A_SETUP = 30
+_HARMLESS_MISMATCH = 1.5
 
 
 class DirectSolver:

@@ -15,6 +15,7 @@ Field = float | Array
 
 # Where a degenerate mobility vanishes, the weights take it as this part of the largest.
 _LEAST_MOBILITY = 1e-4
+# The least w, as a part of the mean of W. Found by trial, as is the blend below.
 _LEAST_LEVEL = 0.6
 
 
@@ -78,8 +79,8 @@ def fitted_weights(system: System, phi: Array, typical: float, follow_curvature:
         return _weights(system, a, (kappa / a) ** 0.5, 1.0)
     level = np.maximum(least_level, curvature)
     gamma = balanced_scale(a, kappa, level)
-    # 2√(β/α) tends to 0 for large steps. For small ones W does not matter.
-    blend = np.minimum(2 * np.sqrt(kappa / a) / gamma, 1)
+    # √(2β/α) tends to 0 for large steps. For small ones W does not matter.
+    blend = np.minimum(np.sqrt(2 * kappa / a) / gamma, 1)
     return _weights(system, a, gamma, blend + (1 - blend) * curvature / level)
 
 
