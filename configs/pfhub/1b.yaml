@@ -1,6 +1,6 @@
 # PFHub benchmark 1b: spinodal decomposition on a square with no flux through its walls.
 mesh:
-  cells: [192, 192]
+  cells: [128, 128]
   size: [200, 200]
 model:
   free_energy: 5*(c - 0.3)**2*(0.7 - c)**2
@@ -15,9 +15,10 @@ time:
   step: 0.01
   end: 1e4
   scheme: bdf2
-  tolerance: 1e-3
+  tolerance: 3e-3
 solver:
   preset: schur
+  tolerance: 3e-3
 output:
   times: [1, 5, 10, 20, 50, 100, 200, 500, 1000, 3000]
   pfhub: 1b

@@ -16,9 +16,10 @@ time:
   step: 0.01
   end: 1000
   scheme: bdf2
-  tolerance: 1e-3
+  tolerance: 3e-3
 solver:
   preset: schur
+  tolerance: 3e-3
 output:
   times: [1, 5, 10, 20, 50, 100, 200, 500]
   pfhub: 1d
