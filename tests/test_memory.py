@@ -42,7 +42,7 @@ def over_runs(count):
     samples = []
     for number in range(1, count + 1):
         settings = tiny(
-            2,
+            1,
             mesh={"cells": [24, 24], "periodic": ["x"] * (number % 2)},
             model={"kappa": 0.125 + number / 1000},
             solver={"preset": ("minres", "schur", "lu")[number % 3]},
@@ -87,9 +87,9 @@ def test_memory_is_flat_over_a_long_run(python, count):
 @pytest.mark.parametrize(
     ("count", "ranks"),
     [
-        (24, 1),
+        (12, 2),  # on several ranks, PETSc keeps whatever is not destroyed by name
         pytest.param(200, 1, marks=pytest.mark.slow),
-        pytest.param(30, 2, marks=pytest.mark.slow),
+        pytest.param(200, 2, marks=pytest.mark.slow),
     ],
 )
 def test_memory_is_flat_over_many_runs(python, count, ranks):

@@ -71,7 +71,8 @@ class MultigridSolver:
         if pc.getType() == "fieldsplit":
             pc.setFieldSplitIS(*zip(("mu", "phi"), self._system.fields, strict=True))
             pc.setUp()
-            self._block_solvers = pc.getFieldSplitSubKSP()
+            own = self._system.unknowns.own
+            self._block_solvers = [own(solver) for solver in pc.getFieldSplitSubKSP()]
         elif pc.getType() == "python" and pc.getPythonContext() is None:
             context = FactoredSchur(self._system, self._blocks, ksp.getOptionsPrefix())
             pc.setPythonContext(context)
