@@ -23,7 +23,13 @@ CASES = {
     "quartic, tetrahedra": ([3, 2, 2], QUARTIC, 4, 1.5, None),
     "quadratic": ([5, 4], "(c - 0.2)^2", 2, 1.5, None),
     "sextic": ([5, 4], "c^6 - c^2", 6, 1.5, None),
-    "logarithmic, variable mobility": ([5, 4], FLORY_HUGGINS.format(chi=3), None, "c*(1 - c)", None),
+    "logarithmic, variable mobility": (
+        [5, 4],
+        FLORY_HUGGINS.format(chi=3),
+        None,
+        "c*(1 - c)",
+        None,
+    ),
     "wetting walls": ([5, 4], QUARTIC, 4, 1.5, 50),
 }
 

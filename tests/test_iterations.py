@@ -70,7 +70,9 @@ def test_geometric_multigrid_serves_any_box(mesh):
 
 def check_ranks_change_little(cells):
     for preset in ("minres", "schur"):
-        alone, shared = (count(preset, "auto", cells, 2, c) for c in (MPI.COMM_SELF, MPI.COMM_WORLD))
+        alone, shared = (
+            count(preset, "auto", cells, 2, c) for c in (MPI.COMM_SELF, MPI.COMM_WORLD)
+        )
         assert shared == pytest.approx(alone, rel=0.2)
 
 
@@ -87,7 +89,9 @@ def test_default_solver_is_the_papers_with_boomeramg(needs_hypre):
         assert (simulation.snes.getType(), ksp.getType()) == ("newtonls", "minres")
         assert pc.getType() == "fieldsplit"
         blocks = pc.getFieldSplitSubKSP()
-        assert [(b.getType(), b.getPC().getHYPREType()) for b in blocks] == [("preonly", "boomeramg")] * 2
+        assert [(b.getType(), b.getPC().getHYPREType()) for b in blocks] == [
+            ("preonly", "boomeramg")
+        ] * 2
 
         # Additive: a residual in one field gives no correction in the other.
         residual, correction = (simulation.snes.getFunction()[0].duplicate() for _ in range(2))

@@ -13,7 +13,7 @@ BOXES = [
 ]
 
 
-def check_shift(mesh, axes, preset, steps=3):
+def check_shift(mesh, axes, preset):
     cells = np.array(mesh["cells"])
     shift = np.zeros(3)
     shift[: len(cells)] = [2 / n * (axis in axes) for axis, n in zip("xyz", cells, strict=False)]
@@ -24,7 +24,7 @@ def check_shift(mesh, axes, preset, steps=3):
             return 0.6 * np.sin(u + np.cos(v) + 1) * np.cos(v + np.sin(w + 2) + 0.4)
 
         settings = paper_problem(
-            cells, steps, 1e-3, mesh=mesh | {"periodic": list(axes)}, solver={"preset": preset}
+            cells, 3, 1e-3, mesh=mesh | {"periodic": list(axes)}, solver={"preset": preset}
         )
         return Outcome(settings, TIGHT, initial=start, comm=comm)
 
@@ -32,15 +32,17 @@ def check_shift(mesh, axes, preset, steps=3):
         return tuple(np.where([axis in axes for axis in "xyz"], point.round(9) % 1, point).round(8))
 
     plain, shifted = run(0 * shift, MPI.COMM_SELF), run(shift, MPI.COMM_WORLD)
-    expected = {place(point + shift): phi for point, phi in zip(plain.points, plain.phi, strict=True)}
+    expected = {
+        place(point + shift): phi for point, phi in zip(plain.points, plain.phi, strict=True)
+    }
     assert plain.energy[-1] < 0.99 * plain.energy[0]
     np.testing.assert_allclose(shifted.phi, [expected[place(p)] for p in shifted.points], atol=1e-9)
 
 
-def check_every_shift(presets, steps):
+def check_every_shift(presets):
     for mesh, axes in BOXES:
         for preset in presets:
-            check_shift(mesh, axes, preset, steps)
+            check_shift(mesh, axes, preset)
 
 
 @pytest.mark.parametrize("preset", ["minres", "schur", "lu"])
@@ -51,13 +53,13 @@ def test_shifting_the_start_shifts_the_result(mesh, axes, preset):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_shifting_the_start_shifts_the_result_on_several_ranks(python, ranks):
-    on_ranks(python, ranks, check_every_shift, ["schur"], 1)
+    on_ranks(python, ranks, check_every_shift, ["schur"])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_shifting_works_with_every_preset_on_several_ranks(python, ranks):
-    on_ranks(python, ranks, check_every_shift, ["minres", "schur", "lu"], 3)
+    on_ranks(python, ranks, check_every_shift, ["minres", "schur", "lu"])
 
 
 def test_sine_wave_grows_at_the_linear_rate():

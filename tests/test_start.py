@@ -17,8 +17,14 @@ def noisy(seed, **mesh):
 
 
 def check_noise_ignores_the_ranks():
-    for mesh in ({"cells": [9, 7]}, {"cells": [3, 4, 5]}, {"cells": [2, 1], "diagonal": "crossed", "refine": 2}):
-        alone, shared = (start_of(noisy(1, **mesh), comm=c) for c in (MPI.COMM_SELF, MPI.COMM_WORLD))
+    for mesh in (
+        {"cells": [9, 7]},
+        {"cells": [3, 4, 5]},
+        {"cells": [2, 1], "diagonal": "crossed", "refine": 2},
+    ):
+        alone, shared = (
+            start_of(noisy(1, **mesh), comm=c) for c in (MPI.COMM_SELF, MPI.COMM_WORLD)
+        )
         np.testing.assert_allclose(shared.phi, alone.phi, atol=1e-15)
 
 

@@ -5,7 +5,11 @@ from problems import TIGHT, Outcome, paper_problem
 import chfem
 
 END = 0.1
-VARIABLE_MOBILITY = {"free_energy": "4*(phi^2 - 1)^2", "kappa": 0.0625, "mobility": "0.1/(1 + phi^2)"}
+VARIABLE_MOBILITY = {
+    "free_energy": "4*(phi^2 - 1)^2",
+    "kappa": 0.0625,
+    "mobility": "0.1/(1 + phi^2)",
+}
 
 
 def smooth_problem(**time):
@@ -24,10 +28,14 @@ def reference():
     return Outcome(smooth_problem(step=END / 1500), TIGHT)
 
 
-@pytest.mark.parametrize("model", [{"epsilon": 0.0625}, VARIABLE_MOBILITY], ids=["constant", "variable"])
+@pytest.mark.parametrize(
+    "model", [{"epsilon": 0.0625}, VARIABLE_MOBILITY], ids=["constant", "variable"]
+)
 def test_bdf2_has_order_two(model):
     runs = [Outcome(smooth_problem(step=END / n) | {"model": model}, TIGHT) for n in (25, 50, 100)]
-    assert np.log2(distance(runs[0], runs[1]) / distance(runs[1], runs[2])) == pytest.approx(2, abs=0.1)
+    assert np.log2(distance(runs[0], runs[1]) / distance(runs[1], runs[2])) == pytest.approx(
+        2, abs=0.1
+    )
 
 
 def test_bdf2_has_order_two_with_uneven_steps(reference):
@@ -52,7 +60,9 @@ def test_error_falls_with_the_tolerance(reference, scheme, tolerances, power):
         distance(Outcome(smooth_problem(scheme=scheme, tolerance=tolerance)), reference)
         for tolerance in tolerances
     ]
-    np.testing.assert_allclose(np.diff(np.log(errors)) / np.diff(np.log(tolerances)), power, atol=0.12)
+    np.testing.assert_allclose(
+        np.diff(np.log(errors)) / np.diff(np.log(tolerances)), power, atol=0.12
+    )
 
 
 def test_first_step_is_cut_if_it_is_too_large(reference):
@@ -74,7 +84,9 @@ def test_controlled_steps_land_on_logarithmic_output_times(tmp_path):
     np.testing.assert_allclose(result.times, [0, *np.logspace(-3, -0.5, 6), 0.5], rtol=1e-14)
 
 
-@pytest.mark.parametrize(("step", "end", "steps"), [(0.1, 0.3, 3), (0.002 / 64, 0.01, 320), (0.3, 1, 4)])
+@pytest.mark.parametrize(
+    ("step", "end", "steps"), [(0.1, 0.3, 3), (0.002 / 64, 0.01, 320), (0.3, 1, 4)]
+)
 def test_fixed_steps_land_on_the_end(step, end, steps):
     run = Outcome(paper_problem((2, 2), time={"step": step, "end": end}))
     assert (run.step[-1], run.time[-1]) == (steps, end)

@@ -102,8 +102,8 @@ class System:
             self.evaluate(phi)
             np.subtract(phi.array_r, self._phi_old, out=self._work.array_w)
             mass.mult(self._work, balance)
+            mass.mult(mu, potential)  # while M is still in the cache
             self.diffusion.multAdd(mu, balance, balance)
-            mass.mult(mu, potential)
             potential.axpy(-1 / self.gamma, self.force)
 
     def linearize(self, phi: Array) -> None:
