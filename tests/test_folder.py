@@ -137,6 +137,7 @@ def test_full_disk_gives_a_clear_error_and_a_run_that_resumes(tmp_path, limit):
         assert_same_run(folder, tmp_path / "unbroken")
 
 
+@pytest.mark.slow
 def test_full_disk_ends_all_ranks_with_one_message(tmp_path):
     write_config(tmp_path, tiny(100))
     finished = run_behind(on_small_disk(tmp_path, "48k"), tmp_path, *RUN, "-o", "disk/out", ranks=2)

@@ -65,6 +65,7 @@ def test_observer_that_fails_on_one_rank_raises_on_all_after_a_checkpoint(tmp_pa
             "try: chfem.run('tiny.yaml', observers=[lambda state: comm.allreduce(fail())])\n"
             "except LookupError: pass",
             id="observer that communicates",
+            marks=pytest.mark.slow,
         ),
         pytest.param("chfem.run('tiny.yaml', initial=fail)", id="start", marks=pytest.mark.slow),
     ],
