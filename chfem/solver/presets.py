@@ -36,10 +36,7 @@ BOOMERAMG: Options = {
     "pc_hypre_boomeramg_max_iter": 1,
     "pc_hypre_boomeramg_relax_type_down": "SOR/Jacobi",
     "pc_hypre_boomeramg_relax_type_up": "backward-SOR/Jacobi",
-    "pc_hypre_boomeramg_no_CF": True,
-    "pc_hypre_boomeramg_coarsen_type": "HMIS",
-    "pc_hypre_boomeramg_interp_type": "ext+i",
-    "pc_hypre_boomeramg_P_max": 4,
+    "pc_hypre_boomeramg_no_CF": False,
     "pc_hypre_boomeramg_strong_threshold": 0.25,
 }
 
@@ -67,7 +64,19 @@ CYCLES = {"hypre": BOOMERAMG, "geometric": GEOMETRIC, "gamg": GAMG}
 # Aggressive coarsening pays in 3D, where coarse operators grow dense. In 2D it lets the
 # iterations grow with the mesh.
 BY_DIMENSION: dict[tuple[str, int], Options] = {
-    ("hypre", 3): {"pc_hypre_boomeramg_agg_nl": 1, "pc_hypre_boomeramg_agg_num_paths": 2},
+    ("hypre", 2): {
+        "pc_hypre_boomeramg_coarsen_type": "Falgout",
+        "pc_hypre_boomeramg_interp_type": "classical",
+        "pc_hypre_boomeramg_max_row_sum": 1.0,  # or it gives up on a mass-like matrix
+    },
+    ("hypre", 3): {
+        "pc_hypre_boomeramg_coarsen_type": "HMIS",
+        "pc_hypre_boomeramg_interp_type": "ext+i",
+        "pc_hypre_boomeramg_P_max": 4,
+        "pc_hypre_boomeramg_agg_nl": 1,
+        "pc_hypre_boomeramg_agg_num_paths": 2,
+        "pc_hypre_boomeramg_no_CF": True,
+    },
     ("gamg", 2): {"pc_gamg_aggressive_coarsening": 0, "pc_gamg_threshold": 0.03},
 }
 
