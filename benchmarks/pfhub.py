@@ -14,6 +14,9 @@ from benchmarks.store import Store
 from benchmarks.tables import mesh_name, print_table
 from chfem.results import Result
 
+# As for each peer: the cheapest that were found to meet the accuracy.
+CHEAPEST_SETTINGS = ("mesh.cells=[96, 96]", "time.tolerance=3e-2", "solver.tolerance=1e-2")
+
 
 def worst_deviation(rows: Sequence[Record]) -> tuple[float, float]:
     """The largest relative deviation from the reference energies, and its time."""
@@ -23,6 +26,8 @@ def worst_deviation(rows: Sequence[Record]) -> tuple[float, float]:
 
 
 def measure_chfem(bench: Bench, config: Path) -> Record:
+    overrides = [*CHEAPEST_SETTINGS, *bench.overrides]
+
     def curve(result: Result) -> Record:
         history, mesh, time = result.history, result.config.mesh, result.config.time
         energies = np.interp(stops(END), history["time"], history["energy"])
@@ -34,10 +39,10 @@ def measure_chfem(bench: Bench, config: Path) -> Record:
         }
 
     def measure() -> Record:
-        chfem_runs.run(config, [*bench.overrides, "time.end=0.01"])  # fills the form cache
-        return chfem_runs.run(config, [*bench.overrides, f"time.end={END}"], inspect=curve)
+        chfem_runs.run(config, [*overrides, "time.end=0.01"])  # fills the form cache
+        return chfem_runs.run(config, [*overrides, f"time.end={END}"], inspect=curve)
 
-    settings = {"config": config.read_text(), "overrides": bench.overrides}
+    settings = {"config": config.read_text(), "overrides": overrides}
     record = bench.store.get("pfhub-chfem", settings, measure)
     stepping = record["wall"] - record["startup"] - record["setup"]
     return record | {"title": "chfem", "stepping": stepping, "timed": "whole"}
