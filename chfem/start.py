@@ -1,5 +1,6 @@
 """The starting field."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,8 @@ from chfem.model import Model
 from chfem.parallel import together
 from chfem.solver.unknowns import Array, Unknowns
 from chfem.start_values import add_noise, check_start, start_formula, start_key, values_at
+
+logger = logging.getLogger("chfem")
 
 StartFunction = Callable[[Array], Any]
 
@@ -37,7 +40,8 @@ def starting_field(
     if config.initial.projection == "ritz":
         if function is not None:
             raise SettingError("initial.projection", "ritz needs a formula, not a function.")
-        phi = _ritz_projection(config, unknowns)
+        nodal, phi = phi, _ritz_projection(config, unknowns)
+        _warn_if_far_apart(phi, nodal, unknowns)
     phi = add_noise(phi, unknowns.ids, config.initial)
     with together(unknowns.comm):
         check_start("initial.noise" if config.initial.noise else key, phi, points, model)
@@ -53,6 +57,15 @@ def _call(function: StartFunction, points: Array) -> Array:
             f"for each point, not an array of shape {values.shape}.",
         )
     return np.broadcast_to(values, len(points)).copy()
+
+
+def _warn_if_far_apart(projected: Array, nodal: Array, unknowns: Unknowns) -> None:
+    spread = unknowns.norm(nodal - unknowns.mean(nodal))
+    if unknowns.norm(projected - nodal) > spread / 4 + 1e-9 * unknowns.norm(nodal):
+        logger.warning(
+            "initial.projection: the Ritz projection is far from the formula. It sees only the "
+            "gradient, and loses any jump, also across periodic sides. Use nodal."
+        )
 
 
 def _ritz_projection(config: Config, unknowns: Unknowns) -> Array:

@@ -8,6 +8,9 @@ from ufl.core.expr import Expr
 
 Density = Callable[[Expr], Expr]
 
+# A wall's energy is a cubic for |u| up to this, which is well past the wells.
+WALL_REACH = 1.5
+
 
 def quadrature(kind: str, degree: int | None) -> Measure:
     """The measure `dx` or `ds`, exact for a polynomial of this degree.
@@ -40,7 +43,7 @@ def gradient_energy(phi: Expr, kappa: Expr) -> Form:
     return kappa / 2 * inner(grad(phi), grad(phi)) * ufl.dx
 
 
-def wall_density(low: float, high: float, strength: float) -> Density:
+def wall_cubic(low: float, high: float, strength: float) -> Density:
     """g(φ) = −σ cos θ (3u − u³)/4, where u runs from −1 to 1 between the wells.
 
     `strength` is σ cos θ. The two phases' wall energies differ by it, which is Young's law,
@@ -50,5 +53,22 @@ def wall_density(low: float, high: float, strength: float) -> Density:
     def density(phi: Expr) -> Expr:
         u = (2 * phi - low - high) / (high - low)
         return -strength * (3 * u - u**3) / 4
+
+    return density
+
+
+def wall_range(low: float, high: float) -> tuple[float, float]:
+    """The φ at which u is ±WALL_REACH."""
+    centre, reach = (low + high) / 2, WALL_REACH * (high - low) / 2
+    return centre - reach, centre + reach
+
+
+def wall_density(low: float, high: float, strength: float) -> Density:
+    """The cubic, continued along its tangents: by itself it could outrun f and draw φ away."""
+    g, (least, most) = wall_cubic(low, high, strength), wall_range(low, high)
+
+    def density(phi: Expr) -> Expr:
+        nearest = ufl.min_value(ufl.max_value(phi, least), most)
+        return g(nearest) + derivative(g)(nearest) * (phi - nearest)
 
     return density

@@ -31,6 +31,7 @@ CASES = {
         None,
     ),
     "wetting walls": ([5, 4], QUARTIC, 4, 1.5, 50),
+    "wetting walls, far past the wells": ([5, 4], "(c - 0.4)^2*(c - 0.6)^2", 4, 1.5, 50),
 }
 
 

@@ -148,17 +148,21 @@ def _option_value(value: Any) -> Any:
         return value
     if isinstance(value, numbers.Real):
         number = to_number(value)
-        return int(value) if isinstance(value, numbers.Integral) else number
+        return int(value) if isinstance(value, numbers.Integral) else _whole_if_possible(number)
     if not isinstance(value, str) or len(value) > 500 or not value.isprintable():
         raise ValueError(f"expected a word, a number, true or false, not {describe(value)}")
     # To PETSc 0-2 is a range, not a difference.
     if re.fullmatch(r"[-+*/^().\deE ]+", value) and not re.fullmatch(r"\d+-\d+", value):
         try:
-            number = to_number(value)
+            return _whole_if_possible(to_number(value))
         except ValueError:
             return value
-        return int(number) if number.is_integer() and abs(number) < 2**31 else number
     return value
+
+
+def _whole_if_possible(number: float) -> int | float:
+    """PETSc refuses 1000.0 where it wants a count."""
+    return int(number) if number.is_integer() and abs(number) < 2**31 else number
 
 
 class OutputConfig(Section):

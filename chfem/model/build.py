@@ -34,7 +34,6 @@ class Model:
     spinodal: Interval | None = None  # f'' < 0 between these
     surface_tension: float | None = None  # a flat interface's energy per unit area
     interface_width: float | None = None  # the wells' distance over the steepest slope of φ
-    epsilon: float | None = None  # if the model was given by this shorthand
 
     def growth_rate(self, k: float, level: float) -> float:
         """The rate at which a small wave with wave number k grows on a uniform level."""
@@ -78,7 +77,6 @@ def _paper_model(epsilon: float) -> Model:
         spinodal=(-1 / math.sqrt(3), 1 / math.sqrt(3)),
         surface_tension=2 * math.sqrt(2) / 3,
         interface_width=2 * math.sqrt(2) * epsilon,
-        epsilon=epsilon,
     )
 
 

@@ -15,6 +15,7 @@ _ROUND_OFF = 4 * np.finfo(float).eps
 # Past these reductions the error of the linearization tends to be the larger one.
 _NEARLY_LINEAR_REDUCTION, _NONLINEAR_REDUCTION = 1e-3, 2e-2
 _FIXED_REDUCTION = 1e-7
+_MANY_ITERATIONS = 4
 
 
 class Iterate(Protocol):
@@ -91,8 +92,6 @@ class ErrorTest(OwnTest):
         self._fraction = fraction
         system, unknowns = solver.system, solver.system.unknowns
         self._work, self._product = unknowns.vector(), unknowns.vector()
-        unknowns.stiffness.getDiagonal(self._work)
-        self._largest_wave_number_squared = unknowns.norm(self._work.array_r / unknowns.weights)
         self._least_size = float(np.abs(system.model.wells or 0).max())
 
     def _allowed_error(self) -> float:
@@ -101,8 +100,14 @@ class ErrorTest(OwnTest):
 
     def _round_off(self, solution_norm: float, length_squared: float) -> float:
         """The noise in an equation M + length² K, per volume."""
-        size = max(solution_norm / self._solver.system.unknowns.count**0.5, self._least_size)
-        return _ROUND_OFF * size * (4 + length_squared * self._largest_wave_number_squared)
+        unknowns = self._solver.system.unknowns
+        size = max(solution_norm / unknowns.count**0.5, self._least_size)
+        return _ROUND_OFF * size * (4 + length_squared * unknowns.largest_wave_number_squared)
+
+    def _alpha(self) -> float:
+        """The first equation is M + αK, at the most."""
+        system = self._solver.system
+        return system.gamma * system.tau * system.unknowns.largest(np.array(system.mobility))
 
     def _potential_error(self, defect: Array) -> float:
         """The error in φ from a defect in μ's equation, which is less where f is very stiff."""
@@ -115,15 +120,15 @@ class ErrorTest(OwnTest):
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
         system, unknowns = self._solver.system, self._solver.system.unknowns
         allowed = self._allowed_error()
-        alpha = system.gamma * system.tau * unknowns.largest(np.array(system.mobility))
-        beta = system.model.kappa / system.gamma
+        alpha, beta = self._alpha(), system.model.kappa / system.gamma
         with system.split(snes.getFunction()[0]) as (balance, potential):
             balance_error = unknowns.norm(balance.array_r / unknowns.weights)
             potential_error = self._potential_error(potential.array_r)
+        # Restoring the mass moves the first equation's round-off into the second.
         return (
             not self._solver.update_was_limited
             and balance_error <= allowed + self._round_off(solution_norm, alpha)
-            and potential_error <= allowed + self._round_off(solution_norm, beta)
+            and potential_error <= allowed + self._round_off(solution_norm, alpha + beta)
         )
 
 
@@ -147,6 +152,8 @@ class PreconditionedErrorTest(ErrorTest):
         linear_error = ksp.getResidualNorm() / self._norm_per_error(ksp)
         noise = self._round_off(solution_norm, system.model.kappa / system.gamma)
         allowed = self._allowed_error() + noise
+        if snes.getIterationNumber() > _MANY_ITERATIONS:
+            allowed += self._round_off_in_flux(snes)
         if solver.update_was_limited or linear_error > allowed:
             return False
         self._work.array_w[:] = solver.update
@@ -154,6 +161,13 @@ class PreconditionedErrorTest(ErrorTest):
         missed = (system.force.array_r - solver.force_before_update) / system.gamma
         missed -= self._product.array_r
         return linear_error + self._potential_error(missed) <= allowed
+
+    def _round_off_in_flux(self, snes: PETSc.SNES) -> float:
+        """What a linear solve leaves of the noise in τmKμ. It shows only in vast steps."""
+        unknowns = self._solver.system.unknowns
+        mu = unknowns.norm(snes.getSolution().array_r.reshape(2, -1)[0])
+        noise = _ROUND_OFF * mu * self._alpha() * unknowns.largest_wave_number_squared
+        return _NONLINEAR_REDUCTION * noise
 
     def _norm_per_error(self, ksp: PETSc.KSP) -> float:
         # MINRES measures √(rᵀP⁻¹r), which is already per volume. GMRES sums over the unknowns.

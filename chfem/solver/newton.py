@@ -23,6 +23,8 @@ _STALE_DRIFT = 0.01
 _NEWTON_TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"}
 _LINEAR_TOLERANCES = {"ksp_rtol", "ksp_atol", "snes_ksp_ew"}
 _METHOD_OPTIONS = ("ksp_type", "pc_type", "pc_side", "norm_type", "fieldsplit_type")
+# With these, an iteration is no longer one linearization and one whole update.
+_ITERATION_OPTIONS = ("snes_type", "snes_linesearch_", "snes_lag_", "snes_mf", "snes_fd")
 
 
 class NotConverged(Exception):
@@ -54,6 +56,8 @@ class Newton:
         # Any other preconditioner that the user may choose wants the Jacobian as one matrix.
         if config.preset != "lu" and values["pc_type"] in ("fieldsplit", "python"):
             self.linear = MultigridSolver(system, config.preset, self._scale, timings)
+        else:
+            self.multigrid = None
         self._test = self._choose_test()
 
         self.snes = unknowns.own(PETSc.SNES().create(unknowns.comm))
@@ -101,6 +105,8 @@ class Newton:
             self._phi_in_hessian = None
             raise NotConverged(self._cause_of_failure())
         self._warn_of_unused_options()
+        if self.snes.getType() != "newtonls":
+            self._finish_other_method()
         return np.multiply(self._x.array_r.reshape(2, -1), scales, out=guess)
 
     def response_to_force(self, values: Array) -> Array:
@@ -117,6 +123,12 @@ class Newton:
         self.linear_iterations += ksp.getIterationNumber()
         return self._x.array_r.reshape(2, -1)[1].copy()
 
+    def _finish_other_method(self) -> None:
+        """It passes `_limit_update` by, and its last residual need not be the solution's."""
+        with self.system.split(self._x) as (_, phi):
+            self._admissible.restore_mass(phi.array)
+            self.system.evaluate(phi)
+
     def _choose_test(self) -> convergence.NewtonTest:
         config, chosen = self._config, set(self._config.petsc)
         sets_linear_tolerance = not chosen & _LINEAR_TOLERANCES
@@ -126,7 +138,7 @@ class Newton:
             return convergence.PaperTest(self, sets_linear_tolerance)
         # Only our own preconditioners are known to turn a residual into an error.
         known = config.preset != "lu" and config.scaling != "paper"
-        if known and not any(name.endswith(_METHOD_OPTIONS) for name in chosen):
+        if known and not any(map(_changes_the_method, chosen)):
             test = convergence.PreconditionedErrorTest
             return test(self, sets_linear_tolerance, config.tolerance)
         return convergence.ErrorTest(self, sets_linear_tolerance, config.tolerance)
@@ -186,6 +198,12 @@ class Newton:
             self._options_checked = True
             for name in self.options.unused(set(self._config.petsc) - {"log_view"}):
                 logger.warning("solver.petsc.%s: PETSc did not use it. Is it misspelt?", name)
+
+
+def _changes_the_method(option: str) -> bool:
+    if option.endswith("_monitor"):
+        return False
+    return option.endswith(_METHOD_OPTIONS) or option.startswith(_ITERATION_OPTIONS)
 
 
 def _reason_name(solver: PETSc.KSP | PETSc.SNES) -> str:

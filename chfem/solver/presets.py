@@ -128,6 +128,8 @@ def petsc_options(
             cycle |= _prefixed("mg_coarse_", _cycle(algebraic, dimension, config.sweeps))
         for prefix in BLOCK_PREFIXES[config.preset]:
             options |= _prefixed(prefix, cycle)
+    if "ksp_type" in config.petsc:  # which may not know the side that the preset's method takes
+        options.pop("ksp_pc_side", None)
     return options | dict(config.petsc)
 
 

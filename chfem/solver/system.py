@@ -119,7 +119,14 @@ class System:
         self.hessian.scale(-1 / self.gamma)
 
     def mobility_at(self, phi: Array) -> Array:
-        return np.fmax(self.model.mobility(phi), 0)
+        """For the scales and the preconditioner. The equations integrate it over the cells."""
+        largest = self.unknowns.largest
+        at_vertices = np.fmax(self.model.mobility(phi), 0)
+        if not self.has_variable_mobility:
+            return at_vertices
+        # In a sharp start no vertex lies inside an interface, where a degenerate mobility lives.
+        midway = float(self.model.mobility((largest(phi) - largest(-phi)) / 2))
+        return np.full_like(phi, midway) if largest(at_vertices) < midway / 10 else at_vertices
 
     def curvature(self, phi: Array) -> Array:
         """f'' + S, of which W is the mass matrix."""

@@ -59,6 +59,8 @@ class Unknowns:
 
         self.mass.getRowSum(self._owned)
         self.weights: Array = self._owned.array_r.copy()  # each unknown's share of the volume
+        self.stiffness.getDiagonal(self._owned)
+        self.largest_wave_number_squared = self.norm(self._owned.array_r / self.weights)
 
     def own(self, petsc_object: Any) -> Any:
         """Destroy this object on `close`: PETSc cannot leave that to the garbage collector."""

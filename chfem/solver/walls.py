@@ -4,12 +4,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from chfem.errors import SettingError
-from chfem.forms.energy import wall_density
+from chfem.forms.energy import wall_cubic, wall_range
 from chfem.model import Model
 from chfem.solver.unknowns import Array, Unknowns
-
-# The split keeps the wall energy convex for |u| up to this, which is well past the wells.
-_CONVEX_REACH = 1.5
 
 
 def require_two_phases(model: Model) -> tuple[tuple[float, float], float]:
@@ -32,19 +29,23 @@ class Walls:
         unknowns.collect(wetting, total)
         self._where = np.flatnonzero(total.array_r)
         self._weights = total.array_r[self._where]
-        self._g = wall_density(*wells, surface_tension)(Polynomial.identity(domain=wells))
+        self._g = wall_cubic(*wells, surface_tension)(Polynomial.identity(domain=wells))
         self._slope, self._curvature = self._g.deriv(), self._g.deriv(2)
-        steepest = _CONVEX_REACH * abs(self._curvature(wells[1]))
+        self._range = wall_range(*wells)
+        steepest = abs(self._curvature(self._range[1]))
         self._splitting = split * steepest * abs(self._weights)
 
     def add_force(self, phi: Array, phi_old: Array, force: Array) -> float:
         """Add (g'(φ) + S (φ − φ_old), ψ), and return this rank's part of ∫g."""
         here, before = phi[self._where], phi_old[self._where]
-        force[self._where] += self._weights * self._slope(here) + self._splitting * (here - before)
-        return float(self._weights @ self._g(here))
+        nearest = np.clip(here, *self._range)
+        slope = self._slope(nearest)
+        force[self._where] += self._weights * slope + self._splitting * (here - before)
+        return float(self._weights @ (self._g(nearest) + slope * (here - nearest)))
 
     def curvature(self, phi: Array) -> Array:
         """The diagonal matrix ((g''(φ) + S) δφ, ψ)."""
-        diagonal = np.zeros_like(phi)
-        diagonal[self._where] = self._weights * self._curvature(phi[self._where]) + self._splitting
+        diagonal, here = np.zeros_like(phi), phi[self._where]
+        curvature = self._curvature(here) * (here == np.clip(here, *self._range))
+        diagonal[self._where] = self._weights * curvature + self._splitting
         return diagonal

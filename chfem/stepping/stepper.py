@@ -24,6 +24,8 @@ logger = logging.getLogger("chfem")
 _NOISE = 1e-12
 _FEW_ITERATIONS = 2
 _MOST_RETRY_WARNINGS = 5
+# A step so many times the last, as after resuming with another one, cannot build on the past.
+_RESTART_RATIO = 32
 
 
 class EnergyRose(NotConverged):
@@ -75,8 +77,8 @@ class Stepper:
 
         wells = float(np.abs(model.wells or 0).max())
         self._phi_scale = max(unknowns.largest(abs(past.phi)), wells)
-        barrier = model.splitting * self._phi_scale**2 * unknowns.domain.volume
-        self._energy_scale = abs(position.energy) + barrier / 100
+        terms = self._energy_per_phi_squared() * self._phi_scale**2 * unknowns.domain.volume
+        self._energy_scale = abs(position.energy) + terms / 100
         self._warnings = 0
         # Of the last step, with its failed tries.
         self.newton_iterations = self.linear_iterations = 0
@@ -96,6 +98,8 @@ class Stepper:
         while True:
             last_size = self.past.sizes[0] if self.past.sizes else None
             size, time = self._sizes.propose(self.position.time, last_size)
+            if last_size is not None and size > _RESTART_RATIO * last_size:
+                self.past = Past(self.past.states[:1])
             try:
                 state, error = self._attempt(size, time)
             except NotConverged as failure:
@@ -107,6 +111,14 @@ class Stepper:
         if error > 1:
             self._warn(f"the least step, {size:.3g}, has {error:.3g} times the tolerated error.")
         self._accept(state, size, time, error)
+
+    def _energy_per_phi_squared(self) -> float:
+        """The size of the energy's terms, which sets its round-off even where they cancel."""
+        system = self.newton.system
+        if system.model.wells is not None:
+            return system.model.splitting
+        curvature = self._unknowns.mean(system.curvature(self.past.phi))
+        return curvature + system.model.kappa * self._unknowns.largest_wave_number_squared
 
     def _attempt(self, size: float, time: float) -> tuple[Array, float]:
         past, newton = self.past, self.newton
@@ -129,7 +141,7 @@ class Stepper:
         if not rise <= _NOISE * self._energy_scale:
             raise EnergyRose(f"the energy rose by {rise:.3g}")
         drift = self._unknowns.mean(phi) - self.position.mean
-        if not abs(drift) <= _NOISE * self._phi_scale:
+        if not abs(drift) <= _NOISE * (self._phi_scale or self._unknowns.norm(phi)):
             raise NotConverged(f"the mean of φ moved by {drift:.3g}")
 
     def _error(self, size: float, phi: Array) -> float:
@@ -175,7 +187,8 @@ class Stepper:
         if not self._sizes.retreat(size, None):
             raise RunError(
                 f"At t = {self.position.time:.6g}, {failure}, even with the least step, "
-                f"{size:.3g}. Try another solver.preset, or loosen any limits in solver.petsc."
+                f"{size:.3g}. Try a smaller time.step or time.min_step, another solver.preset, or "
+                "looser limits in solver.petsc."
             )
         # In the search for the largest step, BDF2 overshoots now and then.
         if not (isinstance(failure, EnergyRose) and self._config.time.tolerance):
