@@ -10,7 +10,7 @@ BUMP = "0.5*(1 - cos(2*pi*x))*(1 - cos(2*pi*y)) - 1"
 WAVES = "0.1 + 0.5*cos(pi*x)*cos(2*pi*y)*cos(pi*z)"
 PAPER_STEP = 0.002 / 64
 FLORY_HUGGINS = "c*log(c) + (1 - c)*log(1 - c) + {chi}*c*(1 - c)"
-TIGHT = {"solver.tolerance": 1e-10}
+TIGHT = {"solver.tolerance": 1e-12}
 
 
 def paper_problem(cells=(16, 16), steps=5, step=PAPER_STEP, epsilon=0.0625, **sections):

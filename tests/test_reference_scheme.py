@@ -93,7 +93,7 @@ def test_every_solver_meets_the_early_rows(tight):
 @pytest.mark.parametrize("preset", ["minres", "schur", "lu"])
 def test_petsc_tolerances_give_a_tight_solve(preset):
     petsc = {"snes_rtol": 1e-12, "snes_atol": 1e-14, "ksp_rtol": 1e-12}
-    check("thin", {"preset": preset, "petsc": petsc}, tight=True, most_steps=10)
+    check("thin", {"preset": preset, "petsc": petsc}, tight=True)
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
