@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from chfem import advice
-from chfem.config import Config, dump_config
+from chfem.config import Config, MeshConfig, dump_config
 from chfem.errors import SettingError
 from chfem.mesh.chunk import MeshChunk, simplex_sizes
 from chfem.mesh.size import MeshSize, has_levels, machine_memory
@@ -52,7 +52,7 @@ def _findings(config: Config) -> list[tuple[str, str]]:
         *_model_findings(model, float(phi.mean()), size.cell_width(volume)),
         ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {phi.mean():.4g}"),
         ("cells", f"{size.cells:,}"),
-        ("unknowns", f"{'' if _is_counted(config) else 'about '}{2 * size.vertices:,}"),
+        ("unknowns", _unknowns(config.mesh, size)),
         ("steps", "chosen by the tolerance" if config.time.tolerance else steps),
         ("solver", config.solver.preset + (f", multigrid {multigrid}" if multigrid else "")),
         ("memory", f"about {size.memory() / 1e9:.2g} GB{with_lu}"),
@@ -78,8 +78,13 @@ def _model_findings(model: Model, level: float, cell_width: float) -> list[tuple
     ]
 
 
-def _is_counted(config: Config) -> bool:
-    return not config.mesh.periodic and (config.mesh.file is None or config.mesh.refine == 0)
+def _unknowns(mesh: MeshConfig, size: MeshSize) -> str:
+    if mesh.cells is None:
+        return f"{'about ' if mesh.refine else ''}{2 * size.vertices:,}"
+    lattice = {axis: (n << mesh.refine) + 1 for axis, n in zip("xyz", mesh.cells, strict=False)}
+    distinct = math.prod(count - (axis in mesh.periodic) for axis, count in lattice.items())
+    twins = math.prod(lattice.values()) - distinct
+    return f"{2 * (size.vertices - twins):,}"
 
 
 def _box(config: Config) -> tuple[MeshSize, float, Array]:

@@ -1,13 +1,19 @@
 """Wall time by phase, for run.json and as stages in PETSc's `log_view`."""
 
+import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 from petsc4py import PETSc
+
+from chfem.parallel import on_root
+
+logger = logging.getLogger("chfem")
 
 
 class Timings:
@@ -49,6 +55,13 @@ def petsc_log(options: Mapping[str, Any], comm: MPI.Comm) -> Iterator[None]:
         return
     # PETSc's syntax is [ascii]:FILE[:FORMAT], and the default is standard output.
     _, file, style, *_ = (*str(destination).split(":"), "", "")
+    if file not in ("", "stdout", "stderr"):
+        try:
+            on_root(comm, Path(file).write_bytes, b"")
+        except OSError as error:
+            cause = f"{file} cannot be written ({error.strerror})"
+            logger.warning("solver.petsc.log_view: %s, so the log goes to standard output.", cause)
+            file = ""
     viewer = PETSc.Viewer().createASCII(file or "stdout", comm=comm)
     viewer.pushFormat(getattr(PETSc.Viewer.Format, style.upper(), PETSc.Viewer.Format.DEFAULT))
     PETSc.Log.view(viewer)

@@ -1,10 +1,14 @@
 """Unusual models, starts and options give the right answer, and need no second try."""
 
+import re
+
 import numpy as np
 import pytest
+from jobs import tiny, write_config
 from problems import TIGHT, Outcome, paper_problem
 
 import chfem
+from chfem.check import report
 
 PRESETS = ["minres", "schur", "lu"]
 
@@ -106,3 +110,23 @@ def test_one_linear_solve_a_step_reports_the_energy_of_its_result():
 def test_summary_names_no_multigrid_if_the_options_replace_it(tmp_path):
     settings = paper_problem(solver={"petsc": {"ksp_type": "preonly", "pc_type": "lu"}})
     assert chfem.run(settings, tmp_path, quiet=True).info["solver"]["multigrid"] is None
+
+
+def test_multigrid_option_without_a_prefix_is_told_of_the_prefixes(caplog):
+    options = {"mg_levels_ksp_max_it": 2, "snes_monitor_short": False}
+    Outcome(paper_problem(steps=1, solver={"preset": "schur", "petsc": options}))
+    assert caplog.text.count("did not use it") == 1
+    assert "schur_mu_ or schur_phi_" in caplog.text
+
+
+def test_log_that_cannot_be_written_does_not_fail_a_finished_run(tmp_path, command):
+    write_config(tmp_path, tiny(1, solver={"petsc": {"log_view": ":missing/log.txt"}}))
+    finished = command("run", "tiny.yaml")
+    assert finished.returncode == 0 and "missing/log.txt cannot be written" in finished.stderr
+    assert "SNESSolve" in finished.stdout
+
+
+def test_check_counts_periodic_twins_once():
+    mesh = {"cells": [4, 3], "periodic": ["x"], "diagonal": "crossed", "refine": 1}
+    findings = report(chfem.load_config(paper_problem(mesh=mesh)))
+    assert re.search(r"# unknowns +(.*)", findings)[1] == str(2 * (8 * 7 + 8 * 6))

@@ -197,7 +197,11 @@ class Newton:
         if not self._options_checked:
             self._options_checked = True
             for name in self.options.unused(set(self._config.petsc) - {"log_view"}):
-                logger.warning("solver.petsc.%s: PETSc did not use it. Is it misspelt?", name)
+                hint = "Is it misspelt?"
+                if self.multigrid and name.startswith(("pc_", "mg_")):
+                    prefixes = " or ".join(presets.BLOCK_PREFIXES[self._config.preset])
+                    hint += f" Options for multigrid start with {prefixes}."
+                logger.warning("solver.petsc.%s: PETSc did not use it. %s", name, hint)
 
 
 def _changes_the_method(option: str) -> bool:

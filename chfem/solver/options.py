@@ -23,7 +23,7 @@ class SolverOptions:
         database = PETSc.Options()
         for name, value in values.items():
             # PETSc takes `true` for the name of a viewer or a file, and a bare flag for true.
-            if value is not False or not name.endswith(("_view", "_monitor", "_reason")):
+            if value is not False or not {"view", "monitor", "reason"} & set(name.split("_")):
                 database[self.prefix + name] = None if value is True else value
         # Also at exit, when PETSc would complain of every option that it had no use for.
         self._remove = weakref.finalize(self, _remove, [self.prefix + name for name in values])
