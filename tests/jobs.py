@@ -156,9 +156,11 @@ class Background:
 
     def kill(self):
         if self.process.returncode is None or self._started:
-            for pid in sorted(self.processes(), reverse=True):
-                with suppress(ProcessLookupError):
-                    os.kill(pid, signal.SIGKILL)
+            # Stopped first, or a parent could tidy up after its child's death.
+            for number in (signal.SIGSTOP, signal.SIGKILL):
+                for pid in sorted(self.processes(), reverse=True):
+                    with suppress(ProcessLookupError):
+                        os.kill(pid, number)
             self.wait()
 
 
