@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from chfem.plot.fields import ColourScale, draw_height, draw_isocaps
@@ -60,17 +62,25 @@ def snapshots(runs: dict[str, Measured], experiment: int, path: Path) -> bool:
     rows = {solver: pairs[:, 1] for solver, pairs in places.items() if len(pairs) == len(times)}
     if not rows:
         return False
-    scale = ColourScale.covering(runs[solver].result for solver in rows)
-    size = (_PANEL_INCHES * len(times) + 1.2, _PANEL_INCHES * len(rows) + 0.2)
+    size = (_PANEL_INCHES * len(times), (_PANEL_INCHES + 0.2) * len(rows) + 0.5)
     figure = Figure(figsize=size, layout="constrained")
     projection = {"projection": "3d"} if experiment == 6 else None
     panels = figure.subplots(len(rows), len(times), squeeze=False, subplot_kw=projection)
-    for row, (solver, indices) in zip(panels, rows.items(), strict=True):
-        for axes, index in zip(row, indices, strict=True):
-            snapshot = runs[solver].result.snapshot(index)
-            (draw_height if experiment == 6 else draw_isocaps)(axes, snapshot, scale)
+    for column, axes_by_solver in enumerate(panels.T):
+        fields = {name: runs[name].result.snapshot(rows[name][column]) for name in rows}
+        # A scale for each time: the noise is a hundred times what is left of it a moment later.
+        extent = max(abs(snapshot.phi).max() for snapshot in fields.values())
+        scale = ColourScale(-extent, extent)
+        for axes, (solver, snapshot) in zip(axes_by_solver, fields.items(), strict=True):
+            if experiment == 6:
+                draw_height(axes, snapshot, scale)
+                axes.set(xlabel="", ylabel="", xticks=[], yticks=[], zticks=[])
+            else:
+                draw_isocaps(axes, snapshot, scale)
             name = "LU" if solver == "lu" else f"MINRES, {SOLVER_NAMES[solver]}"
             axes.set_title(f"{name}\nt = {snapshot.time:.6g}", fontsize=10)
-    scale.add_bar(figure, list(panels.flat))
+        colours = ScalarMappable(Normalize(*scale.limits), scale.colormap)
+        bar = figure.colorbar(colours, ax=axes_by_solver, location="bottom", shrink=0.6, pad=0.02)
+        bar.set_ticks([-extent, 0, extent], labels=[f"−{extent:.2g}", "φ", f"{extent:.2g}"], size=9)
     figure.savefig(path)
     return True

@@ -39,7 +39,8 @@ def iterations(results: Results, experiment: int) -> str:
 
 def seconds(results: Results, experiment: int) -> str:
     columns = [("paper", "paper", "seconds_per_step"), ("paper LU", "paper", "lu_seconds_per_step")]
-    columns += [(name, solver, "seconds_per_step") for solver, name in SOLVER_NAMES.items()]
+    solvers = MULTIGRIDS if experiment == 3 else SOLVER_NAMES
+    columns += [(SOLVER_NAMES[solver], solver, "seconds_per_step") for solver in solvers]
     return _table(results, experiment, columns)
 
 
