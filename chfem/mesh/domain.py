@@ -48,8 +48,10 @@ class Domain:
 
         nodes = np.empty(self.owned_count + index_map.num_ghosts, dtype=np.int32)
         nodes[self.cells] = stack.geometry_dofmap(self.mesh)
-        self.points: NDArray[np.float64] = self.mesh.geometry.x[nodes]
-        self.ids = np.asarray(self.mesh.geometry.input_global_indices, dtype=np.int64)[nodes]
+        # DOLFINx tends to number nodes and P1 dofs alike, and then no copy is needed.
+        order = slice(None) if np.array_equal(nodes, np.arange(len(nodes))) else nodes
+        self.points: NDArray[np.float64] = self.mesh.geometry.x[order]
+        self.ids = np.asarray(self.mesh.geometry.input_global_indices, dtype=np.int64)[order]
         self.twin_ids = self.ids if twins is None else twins.fetch(self.ids)
         # For each vertex, the sum over the walls of cos θ times its share of the wall's area.
         self.wetting = None if wetting is None else wetting.fetch(self.ids)
