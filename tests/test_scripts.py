@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy
 import pytest
+from conftest import ENVIRONMENT
 
 ROOT = Path(__file__).resolve().parents[1]
 SUPPORT = ROOT / "scripts/support"
@@ -170,6 +171,8 @@ def test_environment_over_an_installation_sees_its_dolfinx_and_holds_its_numpy(t
     subprocess.run([sys.executable, SUPPORT / "inherit_packages.py", tmp_path], check=True)
     assert find_dolfinx(tmp_path / "bin/python") == find_dolfinx(sys.executable)
     assert f"numpy=={numpy.__version__}" in (tmp_path / "held.txt").read_text().split()
+    load = [tmp_path / "bin/python", "-c", "from mpi4py import MPI; import dolfinx"]
+    assert subprocess.run(load, env=ENVIRONMENT).returncode == 0
 
 
 class TestWithImage:

@@ -21,6 +21,13 @@ def main(environment: Path) -> None:
     (own_packages,) = environment.glob("lib/python*/site-packages")
     (own_packages / "inherited.pth").write_text("".join(lines))
 
+    # An MPI that came as a wheel lies in its environment's lib/, and mpi4py looks in its own.
+    if sys.prefix != sys.base_prefix:
+        for library in Path(sys.prefix, "lib").glob("*mpi*"):
+            link = environment / "lib" / library.name
+            link.unlink(missing_ok=True)
+            link.symlink_to(library)
+
     versions = {
         name: found.version
         for name in sorted(HELD)
