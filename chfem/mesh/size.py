@@ -10,8 +10,8 @@ from mpi4py import MPI
 from chfem.config import MeshConfig
 from chfem.errors import SettingError
 
-# Measured peaks of the iterative presets, rounded up. An LU factorization comes on top.
-_BYTES_PER_VERTEX = {2: 1500, 3: 3200}
+# Measured peaks with geometric multigrid. BoomerAMG takes a third more, and LU far more.
+_BYTES_PER_VERTEX = {2: 1900, 3: 3100}
 _BYTES_PER_RANK = 200e6
 _LEAST_CELLS_PER_RANK = 2
 
