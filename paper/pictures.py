@@ -69,7 +69,7 @@ def snapshots(runs: dict[str, Measured], experiment: int, path: Path) -> bool:
     for column, axes_by_solver in enumerate(panels.T):
         fields = {name: runs[name].result.snapshot(rows[name][column]) for name in rows}
         # A scale for each time: the noise is a hundred times what is left of it a moment later.
-        extent = max(abs(snapshot.phi).max() for snapshot in fields.values())
+        extent = max(float(abs(snapshot.phi).max()) for snapshot in fields.values())
         scale = ColourScale(-extent, extent)
         for axes, (solver, snapshot) in zip(axes_by_solver, fields.items(), strict=True):
             if experiment == 6:
