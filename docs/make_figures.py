@@ -1,4 +1,4 @@
-"""Draws the manual's pictures from the bundled configs: scripts/with-env python docs/make_figures.py
+"""Draws the pictures of the manual: scripts/with-env python docs/make_figures.py
 
 The runs go to results/figures, and are not repeated.
 """
