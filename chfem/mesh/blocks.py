@@ -15,6 +15,11 @@ def own_block(comm: MPI.Comm, size: int) -> Ids:
     return np.arange(*_block_starts(comm, size)[comm.rank : comm.rank + 2])
 
 
+def in_blocks(comm: MPI.Comm, rows: NDArray[Any]) -> list[NDArray[Any]]:
+    """A whole array, cut into every rank's block."""
+    return np.split(rows, _block_starts(comm, len(rows))[1:-1])
+
+
 class Route:
     """Carries one item for each id to the rank whose block holds that id, and answers back."""
 

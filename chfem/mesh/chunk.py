@@ -9,7 +9,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from chfem.errors import SettingError
-from chfem.mesh.blocks import BlockArray, Ids
+from chfem.mesh.blocks import BlockArray, Ids, in_blocks
 from chfem.mesh.size import MeshSize
 from chfem.parallel import together
 
@@ -33,17 +33,19 @@ class MeshChunk:
                 from chfem.inputs.mesh_file import read_mesh_file
 
                 mesh = read_mesh_file(path)
+                points, cells = in_blocks(comm, mesh.points), in_blocks(comm, mesh.cells)
+                walls = {name: in_blocks(comm, facets) for name, facets in mesh.walls.items()}
                 shares = [
                     (
                         len(mesh.points),
-                        _share(mesh.points, rank, comm.size),
-                        _share(mesh.cells, rank, comm.size),
-                        {name: _share(part, rank, comm.size) for name, part in mesh.walls.items()},
+                        points[rank],
+                        cells[rank],
+                        {name: blocks[rank] for name, blocks in walls.items()},
                     )
                     for rank in range(comm.size)
                 ]
-        size, points, cells, walls = comm.scatter(shares, root=0)
-        return cls(BlockArray(comm, size, points), cells, walls)
+        size, own_points, own_cells, own_walls = comm.scatter(shares, root=0)
+        return cls(BlockArray(comm, size, own_points), own_cells, own_walls)
 
     def bounds(self) -> NDArray[np.float64]:
         """The lower and the upper corner of the bounding box, in 3D."""
@@ -104,7 +106,3 @@ def signed_sizes(corners: NDArray[np.float64]) -> NDArray[np.float64]:
     if dimension == 2:
         return np.linalg.norm(normals, axis=1) / 2
     return np.einsum("ij,ij->i", normals, edges[:, 2]) / 6
-
-
-def _share(rows: NDArray, rank: int, ranks: int) -> NDArray:
-    return rows[rank * len(rows) // ranks : (rank + 1) * len(rows) // ranks]

@@ -36,7 +36,7 @@ class Domain:
         self.bounds = chunk.bounds()
         self.size = chunk.size()
         self.vertex_count, self.dimension = self.size.vertices, self.size.dimension
-        self.checksum = _checksum(chunk)
+        self.checksum = _checksum(chunk, self.bounds)
         wetting = _wetting(chunk, boundary)
 
         self.mesh = stack.create_mesh(comm, chunk.points.local, chunk.cells)
@@ -106,13 +106,12 @@ def _wetting(chunk: MeshChunk, boundary: Mapping[str, WallConfig]) -> BlockArray
     return BlockArray.sum_of(comm, size, np.concatenate(ids), np.concatenate(weights))
 
 
-def _checksum(chunk: MeshChunk) -> str:
+def _checksum(chunk: MeshChunk, bounds: NDArray[np.float64]) -> str:
     """Tells one mesh from another. It ignores the number of ranks, and mostly round-off."""
-    points, bounds = chunk.points, chunk.bounds()
-    places = (points.local - bounds[0, : points.local.shape[1]]) / np.ptp(bounds, axis=0).max()
+    points, extent = chunk.points, np.ptp(bounds, axis=0).max()
+    places = (points.local - bounds[0, : points.local.shape[1]]) / extent
     digits = np.floor(places * 1_000_003 + 0.123).astype(np.uint64)
     codes = digits @ np.array([3, 5, 7][: places.shape[1]], dtype=np.uint64)
     total = int(codes @ (own_block(points.comm, points.size) + 1).astype(np.uint64))
     total += int(chunk.cells.astype(np.uint64).prod(axis=1).sum())
-    extent = f"{np.ptp(bounds, axis=0).max():.6g}"
-    return f"{points.size}-{extent}-{points.comm.allreduce(total) % 2**64:016x}"
+    return f"{points.size}-{extent:.6g}-{points.comm.allreduce(total) % 2**64:016x}"

@@ -35,6 +35,11 @@ class Model:
     surface_tension: float | None = None  # a flat interface's energy per unit area
     interface_width: float | None = None  # the wells' distance over the steepest slope of φ
 
+    @property
+    def well_magnitude(self) -> float:
+        """The largest |φ| in a well, which sets the round-off in f. 0 for a convex f."""
+        return max(map(abs, self.wells or (0.0,)))
+
     def growth_rate(self, k: float, level: float) -> float:
         """The rate at which a small wave with wave number k grows on a uniform level."""
         mobility = max(float(self.mobility(level)), 0.0)

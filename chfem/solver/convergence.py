@@ -90,9 +90,7 @@ class ErrorTest(OwnTest):
     def __init__(self, solver: Iterate, sets_linear_tolerance: bool, fraction: float) -> None:
         super().__init__(solver, sets_linear_tolerance)
         self._fraction = fraction
-        system, unknowns = solver.system, solver.system.unknowns
-        self._work, self._product = unknowns.vector(), unknowns.vector()
-        self._least_size = float(np.abs(system.model.wells or 0).max())
+        self._least_size = solver.system.model.well_magnitude
 
     def _allowed_error(self) -> float:
         solver = self._solver
@@ -138,6 +136,11 @@ class PreconditionedErrorTest(ErrorTest):
     The Krylov method's preconditioned residual is the error of the linear solve. What the
     linearization missed is a plain function, so its size per volume is its error.
     """
+
+    def __init__(self, solver: Iterate, sets_linear_tolerance: bool, fraction: float) -> None:
+        super().__init__(solver, sets_linear_tolerance, fraction)
+        unknowns = solver.system.unknowns
+        self._work, self._product = unknowns.vector(), unknowns.vector()
 
     def _linear_tolerances(self, ksp: PETSc.KSP) -> tuple[float, float]:
         noise = _ROUND_OFF * self._least_size

@@ -75,8 +75,7 @@ class Stepper:
         self.newton = Newton(system, config.solver, self._admissible, timings)
         self.newton.set_up(self._sizes.size, past.phi)
 
-        wells = float(np.abs(model.wells or 0).max())
-        self._phi_scale = max(unknowns.largest(abs(past.phi)), wells)
+        self._phi_scale = max(unknowns.largest(abs(past.phi)), model.well_magnitude)
         terms = self._energy_per_phi_squared() * self._phi_scale**2 * unknowns.domain.volume
         self._energy_scale = abs(position.energy) + terms / 100
         self._warnings = 0
