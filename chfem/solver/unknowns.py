@@ -32,6 +32,10 @@ class Unknowns:
         self._cleanup = ExitStack()
         owned = slice(domain.owned_count)
         self.vertices = np.flatnonzero(domain.ids[owned] == domain.twin_ids[owned])
+        if domain.is_refined_crossed_box:
+            # Gauss-Seidel then takes coarse vertices before new ones. That smooths better, and
+            # is faster because a row seldom waits for the one before.
+            self.vertices = self.vertices[np.argsort(domain.ids[self.vertices])]
         self.ids = domain.ids[self.vertices]
         self.local_count = len(self.ids)
         self.count: int = comm.allreduce(self.local_count)
