@@ -4,7 +4,9 @@ import math
 
 from petsc4py import PETSc
 
+from chfem.config import SolverConfig
 from chfem.solver import scaling
+from chfem.solver.paired_cycle import PairedCycle
 from chfem.solver.preconditioner import Blocks, FactoredSchur
 from chfem.solver.system import System
 from chfem.solver.unknowns import Array
@@ -42,8 +44,11 @@ class DirectSolver:
 class MultigridSolver:
     """Presets `minres` and `schur`: a preconditioner that is kept for as long as it fits."""
 
-    def __init__(self, system: System, preset: str, scale: scaling.Scale, timings: Timings) -> None:
-        self._system, self._scale, self._timings = system, scale, timings
+    def __init__(
+        self, system: System, config: SolverConfig, scale: scaling.Scale, timings: Timings
+    ) -> None:
+        self._system, self._config, self._scale, self._timings = system, config, scale, timings
+        preset = config.preset
         self._blocks = Blocks(system)
         self.matrix = self._blocks.matrix
         self.setups = 0
@@ -68,12 +73,18 @@ class MultigridSolver:
     def attach(self, ksp: PETSc.KSP) -> None:
         """Finish what options cannot say."""
         pc = ksp.getPC()
+        is_empty = pc.getType() == "python" and pc.getPythonContext() is None
+        is_presets_minres = self._config.preset == "minres" and "pc_type" not in self._config.petsc
         if pc.getType() == "fieldsplit":
             pc.setFieldSplitIS(*zip(("mu", "phi"), self._system.fields, strict=True))
             pc.setUp()
             own = self._system.unknowns.own
             self._block_solvers = [own(solver) for solver in pc.getFieldSplitSubKSP()]
-        elif pc.getType() == "python" and pc.getPythonContext() is None:
+        elif is_empty and is_presets_minres:
+            comm = self._system.unknowns.comm
+            pc.setPythonContext(PairedCycle(self._blocks, self._config.sweeps, comm))
+            self._block_solvers = [ksp]  # one for both
+        elif is_empty:
             context = FactoredSchur(self._system, self._blocks, ksp.getOptionsPrefix())
             pc.setPythonContext(context)
             self._block_solvers = context.solvers

@@ -55,7 +55,7 @@ class Newton:
         self.linear: DirectSolver | MultigridSolver = DirectSolver(system)
         # Any other preconditioner that the user may choose wants the Jacobian as one matrix.
         if config.preset != "lu" and values["pc_type"] in ("fieldsplit", "python"):
-            self.linear = MultigridSolver(system, config.preset, self._scale, timings)
+            self.linear = MultigridSolver(system, config, self._scale, timings)
         else:
             self.multigrid = None
         self._test = self._choose_test()

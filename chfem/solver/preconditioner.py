@@ -1,5 +1,6 @@
 """The two mass-plus-stiffness blocks, and how each iterative preset applies them."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ class Blocks:
         unknowns = system.unknowns
         self._system = system
         self._roots = unknowns.vector()
-        self._interpolations: list[PETSc.Mat] | None = None
         self.first, self.second = unknowns.matrix(), unknowns.matrix()
         diagonal = [[self.first, None], [None, self.second]]
         self.matrix = unknowns.own(PETSc.Mat().createNest(diagonal, comm=unknowns.comm))
@@ -39,16 +39,20 @@ class Blocks:
         worst = max(np.maximum(ratio, 1 / ratio).max(initial=1.0) for ratio in ratios)
         return self._system.unknowns.largest(np.array(worst))
 
+    @cached_property
+    def interpolations(self) -> list[PETSc.Mat]:
+        """Between the mesh's levels, coarsest first."""
+        unknowns = self._system.unknowns
+        matrices = interpolations(unknowns.comm, unknowns.ids, unknowns.domain.coarsenings)
+        return [unknowns.own(matrix) for matrix in matrices]
+
     def give_levels(self, ksp: PETSc.KSP) -> None:
         """Hand the mesh's hierarchy to a block's solver, if it is geometric multigrid."""
-        pc, unknowns = ksp.getPC(), self._system.unknowns
+        pc = ksp.getPC()
         if pc.getType() != "mg":
             return
-        if self._interpolations is None:
-            matrices = interpolations(unknowns.comm, unknowns.ids, unknowns.domain.coarsenings)
-            self._interpolations = [unknowns.own(matrix) for matrix in matrices]
-        pc.setMGLevels(len(self._interpolations) + 1)
-        for level, matrix in enumerate(self._interpolations, start=1):
+        pc.setMGLevels(len(self.interpolations) + 1)
+        for level, matrix in enumerate(self.interpolations, start=1):
             pc.setMGInterpolation(level, matrix)
         pc.setFromOptions()
 

@@ -21,6 +21,9 @@ PRESETS: dict[str, Options] = {
     "lu": {"ksp_type": "preonly", "pc_type": "lu"},
 }
 
+# The `minres` preset, with paired_cycle.py in place of a fieldsplit of two geometric cycles.
+PAIRED_MINRES: Options = {"ksp_type": "minres", "pc_type": "python"}
+
 # The prefixes of each preset's two multigrid solvers.
 BLOCK_PREFIXES = {
     "minres": ("fieldsplit_mu_", "fieldsplit_phi_"),
@@ -119,6 +122,8 @@ def petsc_options(
     options = NEWTON | PRESETS[config.preset]
     if multigrid is None:
         options["pc_factor_mat_solver_type"] = stack.direct_solver()
+    elif multigrid == "geometric" and _pairs_the_cycles(config, level_sizes):
+        options = NEWTON | PAIRED_MINRES
     else:
         cycle = _cycle(multigrid, dimension, config.sweeps)
         if multigrid == "geometric" and not level_sizes:  # a box too small to coarsen
@@ -131,6 +136,17 @@ def petsc_options(
     if "ksp_type" in config.petsc:  # which may not know the side that the preset's method takes
         options.pop("ksp_pc_side", None)
     return options | dict(config.petsc)
+
+
+def _pairs_the_cycles(config: SolverConfig, level_sizes: list[int]) -> bool:
+    """It takes more memory and no options, and pays where the sweeps are most of the work."""
+    return (
+        config.preset == "minres"
+        and config.sweeps > 1
+        and bool(level_sizes)
+        and level_sizes[-1] <= _LARGEST_DIRECT_COARSE_SOLVE
+        and not any(name.startswith(("pc_", "fieldsplit_")) for name in config.petsc)
+    )
 
 
 def _cycle(multigrid: str, dimension: int, sweeps: int) -> Options:
