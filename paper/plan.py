@@ -11,6 +11,7 @@ from chfem.sweep.study import Case, Study, load_study
 STUDIES = Path(__file__).resolve().parent.parent / "configs" / "paper"
 EXPERIMENTS = range(1, 9)
 MULTIGRIDS = ("geometric", "hypre")
+READ_TWO_WAYS = (1, 3)  # with n and with n/2 edges per side, for the paper's h = √2/n
 STEP_UNIT = 0.002  # every time step in the paper is this over a power of two
 
 _LARGEST_TIMED_LU = 256  # as in the paper's second table
@@ -51,21 +52,28 @@ class Run:
 
 
 @cache
-def published_runs(experiment: int, multigrid: str) -> dict[Run, Config]:
+def published_runs(experiment: int) -> dict[Run, Config]:
     study = load_study(STUDIES / f"experiment{experiment}.yaml")
-    configs = [case.config for case in study.cases]
+    return {Run.of(case.config): case.config for case in study.cases}
+
+
+def _needed_runs(experiment: int, multigrid: str) -> dict[Run, Config]:
+    published = published_runs(experiment)
+    configs = [
+        config if run.solver == "lu" else load_config(config, {"solver.multigrid": multigrid})
+        for run, config in published.items()
+    ]
     if experiment == 1:  # its times stand beside those of Newton's method with LU
         configs += [
             load_config(config, {"solver.preset": "lu"})
-            for config in configs
-            if config.model.epsilon == 0.0625 and Run.of(config).n <= _LARGEST_TIMED_LU
+            for run, config in published.items()
+            if run.epsilon == 0.0625 and run.n <= _LARGEST_TIMED_LU
         ]
-    configs = [
-        config
-        if config.solver.preset == "lu"
-        else load_config(config, {"solver.multigrid": multigrid})
-        for config in configs
-    ]
+    if experiment in READ_TWO_WAYS and multigrid == "geometric":
+        configs += [
+            load_config(config, {"mesh.refine": config.mesh.refine - 1})
+            for config in published.values()
+        ]
     return {Run.of(config): config for config in configs}
 
 
@@ -76,7 +84,7 @@ def plan(
     cases: dict[Run, Case] = {}
     for experiment in experiments:
         limit = largest or (None if full else _QUICK_N[experiment])
-        for config in _no_finer_than(limit, published_runs(experiment, multigrid)):
+        for config in _no_finer_than(limit, _needed_runs(experiment, multigrid)):
             run = Run.of(config)
             is_cut_short = not full and run.problem == "square"
             most_steps = max(1, _QUICK_VERTEX_STEPS // run.vertices) if is_cut_short else None

@@ -9,7 +9,7 @@ from chfem.plot.renderer import renderer_problem
 from chfem.plot.style import house_style
 from chfem.results.files import writing
 from paper import pictures, tables
-from paper.plan import EXPERIMENTS
+from paper.plan import EXPERIMENTS, READ_TWO_WAYS
 from paper.results import Results
 
 logger = logging.getLogger("chfem")
@@ -43,8 +43,13 @@ def write_report(folder: Path) -> Path:
 def _tables(results: Results, experiment: int) -> list[str]:
     if experiment in (6, 8):
         return [tables.differences(results, experiment)]
-    times = ["Seconds per step:", tables.seconds(results, experiment)]
-    return [tables.iterations(results, experiment), *(times if experiment in (1, 3, 7) else [])]
+    parts = [tables.iterations(results, experiment)]
+    if experiment in READ_TWO_WAYS:
+        parts.append("With h = √2/n read as the shorter edges, and geometric multigrid:")
+        parts.append(tables.iterations_with_half_the_edges(results, experiment))
+    if experiment in (1, 3, 7):
+        parts += ["Seconds per step:", tables.seconds(results, experiment)]
+    return parts
 
 
 def _pictures(results: Results, experiment: int) -> Iterator[Path]:

@@ -50,7 +50,7 @@ class Results:
 
 def settings(experiment: int) -> list[Run]:
     """The experiment's runs, with one solver for all."""
-    return [run for run in published_runs(experiment, "geometric") if run.solver != "lu"]
+    return [run for run in published_runs(experiment) if run.solver != "lu"]
 
 
 def published(experiment: int, run: Run) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The tables, in Markdown."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,7 @@ LEGEND = (
     f"steps behind a figure whose run stopped before T, and {NOT_RUN} marks a run not made."
 )
 
-# A column's title, whose figures it shows (the paper's or a solver's), and which figure.
+# A column's title, whose figures it shows (paper, halved or a solver), and which figure.
 Column = tuple[str, str, str]
 
 
@@ -34,6 +35,11 @@ def iterations(results: Results, experiment: int) -> str:
         for statistic in statistics
         if source != "lu"
     ]
+    return _table(results, experiment, columns)
+
+
+def iterations_with_half_the_edges(results: Results, experiment: int) -> str:
+    columns = [("paper", "paper", "mean_iterations"), ("n/2 edges", "halved", "mean_iterations")]
     return _table(results, experiment, columns)
 
 
@@ -91,6 +97,8 @@ def _cell(results: Results, experiment: int, run: Run, source: str, figure: str)
     if source == "paper":
         text = published(experiment, run).get(figure)
         return f"{float(text):.3g}" if text else NOT_RUN
+    if source == "halved":
+        run, source = replace(run, n=run.n // 2), "geometric"
     if (measured := results.of(run, source)) is None:
         return NOT_RUN
     steps = "" if measured.is_complete else f" ({measured.figures['steps']})"

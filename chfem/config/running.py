@@ -114,7 +114,12 @@ class SolverConfig(Section):
     )
     newton: Annotated[Literal["standard", "paper"], choice("standard", "paper")] = Field(
         default="standard",
-        description="`standard`, or `paper` for the paper's start, tolerances and stopping test.",
+        description="`standard`, or `paper` for the paper's tolerances and stopping test.",
+    )
+    guess: Annotated[Literal["extrapolated", "last"], choice("extrapolated", "last")] = Field(
+        default="extrapolated",
+        description="Where Newton's method starts: `extrapolated` from the last few states, or "
+        "at the `last` one.",
     )
     scaling: Annotated[Literal["balanced", "paper"], choice("balanced", "paper")] = Field(
         default="balanced",

@@ -125,7 +125,7 @@ class Stepper:
             raise RunError(f"At t = {time:.6g} the step has shrunk to nothing.")
         equations = self._scheme.equations(past, size)
         self._admissible.confine(equations.phi_in_mobility, past.phi)
-        order = 0 if self._config.solver.newton == "paper" else self.position.guess_order
+        order = 0 if self._config.solver.guess == "last" else self.position.guess_order
         guess = past.extrapolate(size, order)
         try:
             state = newton.solve(equations, past.phi, guess)
@@ -173,7 +173,8 @@ class Stepper:
     def _best_guess_order(self, size: float, phi: Array) -> int:
         """The order that would have served this step best: low where steps outrun the dynamics."""
         newton = self.newton
-        if newton.iterations == 1 and newton.linear_iterations <= _FEW_ITERATIONS:
+        was_easy = newton.iterations == 1 and newton.linear_iterations <= _FEW_ITERATIONS
+        if was_easy or self._config.solver.guess == "last":
             return self.position.guess_order
         misses = [
             self._unknowns.norm(phi - self.past.extrapolate(size, order, rows=1))

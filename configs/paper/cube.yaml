@@ -15,6 +15,7 @@ solver:
   multigrid: geometric # or hypre, for BoomerAMG
   sweeps: 4
   newton: paper
+  guess: last
   scaling: paper
 output:
   times: [0.0015625, 0.003125, 0.0046875, 0.00625, 0.0078125, 0.015]

@@ -15,4 +15,5 @@ solver:
   multigrid: geometric # or hypre, for BoomerAMG
   sweeps: 4
   newton: paper
+  guess: last
   scaling: paper
