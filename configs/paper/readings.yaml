@@ -1,10 +1,14 @@
-# What the paper's iteration counts depend on: the tolerance, and how exactly the blocks are solved.
+# What our counts depend on, in the two settings where they are furthest above the paper's: the
+# tolerance, and how exactly the blocks are solved.
 format: 1
 base: square.yaml
 set:
-  mesh.refine: 4 # n = 16
-cross:
+  time.end: 0.01
+pair:
   model.epsilon: [0.0625, 0.001]
+  time.step: [0.002/1024, 0.002/64]
+  solver.guess: [last, extrapolated]
+cross:
   solver.petsc:
     - {}
     - {ksp_rtol: 1e-6}
