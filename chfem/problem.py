@@ -38,7 +38,7 @@ class Problem:
         with self._setting_up():
             self.model = build_model(config.model)
             self.domain = Domain(config.mesh, config.boundary, comm)
-            self.unknowns = Unknowns(self.domain)
+            self.unknowns = Unknowns(self.domain, _sweeps_level_by_level(config))
             self.phi, self.mu = self.unknowns.function("phi"), self.unknowns.function("mu")
 
     def start(self, function: StartFunction | None) -> None:
@@ -65,3 +65,12 @@ class Problem:
                 yield
         except SettingError as error:
             raise self.config.locate(error) from None
+
+
+def _sweeps_level_by_level(config: Config) -> bool:
+    """A refined crossed box's ids put coarse vertices before new ones, and keep locality.
+
+    Gauss-Seidel is faster in that order, since a row seldom waits for the one before. But a
+    single sweep smooths noise less well.
+    """
+    return config.mesh.diagonal == "crossed" and config.mesh.refine > 0 and config.solver.sweeps > 1

@@ -1,12 +1,18 @@
-"""The paired V-cycle against PETSc's fieldsplit of two PCMG cycles."""
+"""The paired V-cycle against PETSc's own cycle on each block."""
+
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from mpi4py import MPI
+from petsc4py import PETSc
 from problems import FLORY_HUGGINS, on_ranks, paper_problem
 
 import chfem
+from chfem.solver.options import SolverOptions
+from chfem.solver.presets import GEOMETRIC
 
-SOLVER = {"multigrid": "geometric", "sweeps": 3}
+SWEEPS = 3
 PROBLEMS = {
     "the paper's square": {"mesh": {"cells": [1, 1], "diagonal": "crossed", "refine": 4}},
     "odd and periodic": {"mesh": {"cells": [31, 47], "periodic": ["x", "y"]}},
@@ -20,23 +26,41 @@ PROBLEMS = {
 }
 
 
-def last_correction(problem, petsc):
-    """What the preconditioner of the last step makes of a random residual, and its type."""
-    settings = paper_problem(steps=2, solver=SOLVER | {"petsc": petsc}, **PROBLEMS[problem])
-    with chfem.Simulation(chfem.load_config(settings)) as simulation:
+@contextmanager
+def last_preconditioner(petsc=None, **problem):
+    solver = {"multigrid": "geometric", "sweeps": SWEEPS, "petsc": petsc or {}}
+    config = chfem.load_config(paper_problem(steps=2, solver=solver, **problem))
+    with chfem.Simulation(config) as simulation:
         list(simulation)
-        pc = simulation.snes.getKSP().getPC()
-        residual, correction = (simulation.snes.getFunction()[0].duplicate() for _ in range(2))
-        residual.array[:] = np.random.default_rng(0).normal(size=residual.local_size)
-        pc.apply(residual, correction)
-        return pc.getType(), correction.array.copy()
+        yield simulation.snes.getKSP().getPC()
+
+
+def petscs_cycle(blocks, matrix, residual):
+    sweeps = {"mg_levels_ksp_max_it": SWEEPS, "mg_levels_up_ksp_max_it": SWEEPS}
+    options = SolverOptions({"ksp_type": "preonly"} | GEOMETRIC | sweeps)
+    ksp = PETSc.KSP().create(MPI.COMM_WORLD)
+    ksp.setOptionsPrefix(options.prefix)
+    ksp.setOperators(matrix)
+    ksp.setFromOptions()
+    blocks.give_levels(ksp)
+    x, b = matrix.createVecs()
+    b.array[:] = residual
+    ksp.solve(b, x)
+    return x.array.copy()
 
 
 def check_same_correction(problem):
-    our_type, ours = last_correction(problem, {})
-    petscs_type, petscs = last_correction(problem, {"fieldsplit_mu_pc_mg_cycle_type": "v"})
-    assert (our_type, petscs_type) == ("python", "fieldsplit")
-    assert abs(ours - petscs).max() <= 1e-12 * abs(petscs).max()
+    # Within one simulation, because a second one may be partitioned differently.
+    with last_preconditioner(**PROBLEMS[problem]) as pc:
+        blocks = pc.getPythonContext().blocks
+        residuals = np.random.default_rng(0).normal(size=(2, blocks.first.local_size[0]))
+        residual = PETSc.Vec().createWithArray(residuals.ravel(), comm=MPI.COMM_WORLD)
+        correction = residual.duplicate()
+        pc.apply(residual, correction)
+        for field, matrix in enumerate((blocks.first, blocks.second)):
+            expected = petscs_cycle(blocks, matrix, residuals[field])
+            gap = abs(correction.array.reshape(2, -1)[field] - expected).max()
+            assert gap <= 1e-12 * abs(expected).max()
 
 
 def check_all_problems():
@@ -52,3 +76,9 @@ def test_paired_cycle_gives_petscs_numbers(problem):
 @pytest.mark.parametrize("ranks", [2, pytest.param(7, marks=pytest.mark.slow)])
 def test_paired_cycle_gives_petscs_numbers_on_several_ranks(python, ranks):
     on_ranks(python, ranks, check_all_problems)
+
+
+@pytest.mark.parametrize("petsc", [{"pc_type": "fieldsplit"}, {"fieldsplit_mu_pc_type": "lu"}])
+def test_options_for_the_preconditioner_bring_back_the_fieldsplit(petsc):
+    with last_preconditioner(petsc) as pc:
+        assert pc.getType() == "fieldsplit"

@@ -33,8 +33,6 @@ class Domain:
         chunk, twins, self.coarsenings = _lay_out(config, comm)
         self.comm = comm
         self.has_levels = has_levels(config)
-        # Its ids run level by level, and neighbours in that order lie close together.
-        self.is_refined_crossed_box = config.diagonal == "crossed" and config.refine > 0
         self.bounds = chunk.bounds()
         self.size = chunk.size()
         self.vertex_count, self.dimension = self.size.vertices, self.size.dimension

@@ -26,15 +26,15 @@ class PairedCycle:
     """A PETSc preconditioner. `blocks` must have at least one coarser level."""
 
     def __init__(self, blocks: Blocks, sweeps: int, comm: Any) -> None:
-        self._blocks, self._sweeps = blocks, sweeps
+        self.blocks, self._sweeps = blocks, sweeps
         with together(comm):
             self._loops = load_library(Path(__file__).with_name("paired_cycle.c"))
         self._cleanup = ExitStack()
 
     def setUp(self, pc: PETSc.PC) -> None:
         self.destroy()
-        transfers = self._blocks.interpolations[::-1]
-        matrices = [[self._blocks.first, self._blocks.second]]
+        transfers = self.blocks.interpolations[::-1]
+        matrices = [[self.blocks.first, self.blocks.second]]
         for transfer in transfers:
             matrices.append([self._own(matrix.ptap(transfer)) for matrix in matrices[-1]])
         # A rank reads a level where its own rows there, or the finer ones' parents, point to.

@@ -139,7 +139,7 @@ def petsc_options(
 
 
 def _pairs_the_cycles(config: SolverConfig, level_sizes: list[int]) -> bool:
-    """It takes more memory and no options, and pays where the sweeps are most of the work."""
+    """It pays most with several sweeps. The default of one stays the paper's fieldsplit."""
     return (
         config.preset == "minres"
         and config.sweeps > 1

@@ -26,15 +26,13 @@ class Unknowns:
     are divided by the domain's volume, so that no solver threshold depends on the units.
     """
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: Domain, in_order_of_ids: bool) -> None:
         self.domain = domain
         self.comm = comm = domain.comm
         self._cleanup = ExitStack()
         owned = slice(domain.owned_count)
         self.vertices = np.flatnonzero(domain.ids[owned] == domain.twin_ids[owned])
-        if domain.is_refined_crossed_box:
-            # Gauss-Seidel then takes coarse vertices before new ones. That smooths better, and
-            # is faster because a row seldom waits for the one before.
+        if in_order_of_ids:
             self.vertices = self.vertices[np.argsort(domain.ids[self.vertices])]
         self.ids = domain.ids[self.vertices]
         self.local_count = len(self.ids)
