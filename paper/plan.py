@@ -17,7 +17,7 @@ STEP_UNIT = 0.002  # every time step in the paper is this over a power of two
 _LARGEST_TIMED_LU = 256  # as in the paper's second table
 # Without --full: the largest n of each experiment, and the work on a run that is not drawn.
 _QUICK_N = dict.fromkeys(range(1, 7), 64) | {7: 16, 8: 8}
-_QUICK_VERTEX_STEPS = 350_000
+_QUICK_VERTEX_STEPS = 1_000_000
 
 
 @dataclass(frozen=True)
