@@ -25,6 +25,7 @@ def medians(results: Results, experiment: int, path: Path) -> bool:
     runs = settings(experiment)
     figure, axes = curve_axes("n", "median MINRES iterations")
     lines = {}
+    sizes: set[int] = set()
     for index, group in enumerate(dict.fromkeys(map(LABELS[across], runs))):
         for multigrid, dashes, marker in zip(MULTIGRIDS, ("-", "--"), "os", strict=True):
             points = [
@@ -36,14 +37,15 @@ def medians(results: Results, experiment: int, path: Path) -> bool:
                 continue
             n, counts, complete = map(np.array, zip(*points, strict=True))
             style: dict[str, Any] = {"color": f"C{index}", "marker": marker}
-            (line,) = axes.plot(n, counts, linestyle=dashes, markerfacecolor="white", **style)
-            axes.plot(n[complete], counts[complete], linestyle="none", **style)
+            (line,) = axes.plot(n[complete], counts[complete], linestyle=dashes, **style)
+            # Runs of different lengths do not compare, so no line joins them.
+            axes.plot(n[~complete], counts[~complete], linestyle="none", fillstyle="none", **style)
+            sizes.update(n.tolist())
             lines[f"{across} = {group}, {SOLVER_NAMES[multigrid]}"] = line
     if not lines:
         return False
-    sizes = sorted({int(n) for line in lines.values() for n in np.ravel(line.get_xdata())})
     axes.set_xscale("log")
-    axes.set_xticks(sizes, list(map(str, sizes)))
+    axes.set_xticks(sorted(sizes), list(map(str, sorted(sizes))))
     axes.set_xticks([], minor=True)
     axes.set_ylim(0, 1.1 * axes.dataLim.ymax)
     axes.set_title(f"Experiment {experiment} (hollow: stopped before T)")
