@@ -45,7 +45,8 @@ def medians(results: Results, experiment: int, path: Path) -> bool:
     if not lines:
         return False
     axes.set_xscale("log")
-    axes.set_xticks(sorted(sizes), list(map(str, sorted(sizes))))
+    ticks = sorted(sizes)
+    axes.set_xticks(ticks, list(map(str, ticks)))
     axes.set_xticks([], minor=True)
     axes.set_ylim(0, 1.1 * axes.dataLim.ymax)
     axes.set_title(f"Experiment {experiment} (hollow: stopped before T)")

@@ -1,4 +1,4 @@
-# What our counts depend on, in the two settings where they are furthest above the paper's: the
+# What our counts depend on, in two settings where they are well above the paper's: the
 # tolerance, and how exactly the blocks are solved.
 format: 1
 base: square.yaml
