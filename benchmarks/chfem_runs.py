@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.processes import launch
 from benchmarks.programs.protocol import Record
 from benchmarks.store import Store
-from chfem.results import Result, open_run
+from chfem.files.results import Result, open_run
 
 EPSILON, STEP = 0.0625, 0.002 / 64
 STARTS: dict[int, Record] = {

@@ -15,7 +15,7 @@ def processor() -> str:
 
 
 def describe() -> Record:
-    from chfem import stack
+    from chfem.system import stack
 
     return {
         "processor": f"{processor()}, {os.cpu_count()} cores",

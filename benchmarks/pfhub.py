@@ -12,7 +12,7 @@ from benchmarks.programs.protocol import Record
 from benchmarks.programs.spinodal import ALLOWED_DEVIATION, END, REFERENCE, stops
 from benchmarks.store import Store
 from benchmarks.tables import mesh_name, print_table
-from chfem.results import Result
+from chfem.files.results import Result
 
 # As for each peer: the cheapest that were found to meet the accuracy.
 CHEAPEST_SETTINGS = ("mesh.cells=[96, 96]", "time.tolerance=3e-2", "solver.tolerance=1e-2")

@@ -13,7 +13,7 @@ from benchmarks.processes import run_module
 from benchmarks.programs.protocol import Record
 from benchmarks.store import Store
 from benchmarks.tables import mesh_name, print_table
-from chfem.results import Result, Snapshot
+from chfem.files.results import Result, Snapshot
 
 TIGHT_TOLERANCE = 1e-10
 

@@ -9,8 +9,8 @@ from chfem.version import __version__
 
 if TYPE_CHECKING:
     from chfem.config import Config, load_config
-    from chfem.results import Result, open_run
-    from chfem.runner import run
+    from chfem.files.results import Result, open_run
+    from chfem.job.runner import run
     from chfem.simulation import Simulation, State
 
 __all__ = [
@@ -36,9 +36,9 @@ if not any(name in os.environ for name in _THREAD_VARIABLES):
 _HOMES = {
     "Config": "config",
     "load_config": "config",
-    "Result": "results",
-    "open_run": "results",
-    "run": "runner",
+    "Result": "files.results",
+    "open_run": "files.results",
+    "run": "job.runner",
     "Simulation": "simulation",
     "State": "simulation",
 }

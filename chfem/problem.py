@@ -7,18 +7,19 @@ from contextlib import contextmanager
 import numpy as np
 from mpi4py import MPI
 
-from chfem import advice, stack
 from chfem.config import Config
+from chfem.discrete import advice
+from chfem.discrete.assembled.ritz import StartFunction, starting_field
+from chfem.discrete.assembled.unknowns import Unknowns
 from chfem.errors import ChfemError, SettingError
-from chfem.launcher import refuse_foreign_launcher
 from chfem.mesh.domain import Domain
 from chfem.model import build_model
-from chfem.parallel import end_all_on_uncaught_exceptions, log_on_root_only
-from chfem.solver.unknowns import Unknowns
-from chfem.start import StartFunction, starting_field
 from chfem.stepping.past import Past
 from chfem.stepping.stepper import Position, Stepper
-from chfem.timing import Timings
+from chfem.system import stack
+from chfem.system.launcher import refuse_foreign_launcher
+from chfem.system.parallel import end_all_on_uncaught_exceptions, log_on_root_only
+from chfem.system.timing import Timings
 
 logger = logging.getLogger("chfem")
 

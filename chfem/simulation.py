@@ -10,9 +10,9 @@ from typing import Any
 from mpi4py import MPI
 
 from chfem.config import Config, load_config
+from chfem.discrete.assembled.ritz import StartFunction
 from chfem.errors import ChfemError
 from chfem.problem import Problem
-from chfem.start import StartFunction
 
 
 @dataclass(frozen=True)

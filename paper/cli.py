@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from chfem.errors import ChfemError, RunError
-from chfem.launcher import launched_as
+from chfem.system.launcher import launched_as
 from paper.plan import EXPERIMENTS, MULTIGRIDS, plan
 
 
@@ -49,8 +49,8 @@ def main(
         if not report_only:
             from mpi4py import MPI
 
-            from chfem.parallel import end_all_on_uncaught_exceptions
             from chfem.sweep.job import SweepJob
+            from chfem.system.parallel import end_all_on_uncaught_exceptions
 
             end_all_on_uncaught_exceptions(MPI.COMM_WORLD)
             study = plan(experiments or EXPERIMENTS, multigrid, full, largest, steps)

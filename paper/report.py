@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from chfem.errors import InputError
+from chfem.files.results.manifest import writing
 from chfem.plot.renderer import renderer_problem
 from chfem.plot.style import house_style
-from chfem.results.files import writing
 from paper import pictures, tables
 from paper.plan import EXPERIMENTS, READ_TWO_WAYS
 from paper.results import Results

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from chfem.results import Result, open_run
+from chfem.files.results import Result, open_run
 from chfem.sweep.summary import Row, figures
 from paper.plan import MULTIGRIDS, Run, published_runs
 

@@ -51,7 +51,7 @@ def command(python):
 
 @pytest.fixture
 def needs_hypre():
-    from chfem.stack import has_hypre
+    from chfem.system.stack import has_hypre
 
     if not has_hypre():
         assert not os.environ.get("CHFEM_REQUIRE_HYPRE"), "this stack must have hypre"

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from chfem.output import vtu
+from chfem.files.formats import vtk_writer as vtu
 
 HEADER = "step,time,step_size,energy,mass,min,max,newton_iterations,linear_iterations,seconds"
 

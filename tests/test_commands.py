@@ -18,7 +18,7 @@ from jobs import ENDLESS, PATIENCE, assert_one_error, run, tiny, write_config
 
 import chfem
 from chfem.cli import commands
-from chfem.output import progress
+from chfem.job import progress
 
 # Runs the command, and then prints the names of the packages that it loaded.
 LOADED = (

@@ -4,8 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from chfem import formula
-from chfem.config import Config, document, json_schema, load_config, root, running
+from chfem.config import Config, document, formula, json_schema, load_config, root, running
 from chfem.model import build, phases
 
 DOCS = Path(__file__).parents[1] / "docs"

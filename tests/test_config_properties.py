@@ -9,9 +9,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from chfem.config import dump_config, load_config
+from chfem.config.formula import FUNCTIONS, parse_formula
 from chfem.config.root import SECTIONS
 from chfem.errors import InputError
-from chfem.formula import FUNCTIONS, parse_formula
 
 pytestmark = pytest.mark.filterwarnings("error")
 seeded = settings(

@@ -10,7 +10,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import ConvexHull, Delaunay
 
 from chfem.errors import InputError
-from chfem.inputs.field_file import sample_field
+from chfem.files.field_file import sample_field
 
 FLAT = np.array([[0.0, 0, 0], [1, 1, 0]])
 CUBE = np.array([[0.0, 0, 0], [1, 1, 1]])

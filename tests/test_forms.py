@@ -8,9 +8,9 @@ from mpi4py import MPI
 from problems import FLORY_HUGGINS
 
 import chfem
-from chfem.compiler import compile_form
 from chfem.forms import energy, preconditioner, scheme
 from chfem.problem import Problem
+from chfem.system.compiler import compile_form
 
 # isort: split
 import dolfinx

@@ -4,8 +4,8 @@ import re
 import numpy as np
 import pytest
 
+from chfem.config.formula import parse_formula
 from chfem.errors import InputError
-from chfem.formula import parse_formula
 
 # Each at x = 0.5, y = 2, with the parameters a = 3 and lambda = 4.
 VALUES = {

@@ -8,7 +8,7 @@ from jobs import tiny, write_config
 from problems import TIGHT, Outcome, paper_problem
 
 import chfem
-from chfem.check import report
+from chfem.job.check import report
 
 PRESETS = ["minres", "schur", "lu"]
 

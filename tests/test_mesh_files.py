@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from chfem.errors import InputError
-from chfem.inputs.mesh_file import read_mesh_file
+from chfem.files.mesh_file import read_mesh_file
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 needs_gmsh = pytest.mark.skipif(
@@ -298,6 +298,6 @@ def test_what_is_no_mesh_file_is_refused_by_name(tmp_path):
 
 
 def test_the_readers_load_no_mpi_gmsh_or_renderer():
-    code = "import sys, chfem.inputs.mesh_file, chfem.inputs.field_file; print(*sys.modules)"
+    code = "import sys, chfem.files.mesh_file, chfem.files.field_file; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {"mpi4py", "petsc4py", "dolfinx", "gmsh", "pyvista", "vtkmodules"}

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from chfem.config import ModelConfig
+from chfem.config.formula import ELEMENTARY, parse_formula
 from chfem.errors import SettingError
-from chfem.formula import ELEMENTARY, parse_formula
 from chfem.model import ScalarFunction, build_model
 
 MIXING = "c*log(c) + (1 - c)*log(1 - c)"

@@ -6,7 +6,7 @@ from mpi4py import MPI
 from problems import BUMP, TIGHT, Outcome, paper_problem
 
 import chfem
-from chfem.compiler import compile_form
+from chfem.system.compiler import compile_form
 
 # isort: split
 import dolfinx

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from run_folders import balls, box, unit_sphere, write_box_run, write_run
 
 from chfem.errors import InputError
+from chfem.files.results import Snapshot, open_run
 from chfem.plot import fields, plot, renderer_problem, snapshots
-from chfem.results import Snapshot, open_run
 
 AWKWARD = r"_café & <b> $\frac$"
 SCALE = fields.ColourScale(-1, 1)

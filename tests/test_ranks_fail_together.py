@@ -17,7 +17,7 @@ from jobs import (
 from mpi4py import MPI
 
 import chfem
-from chfem.launcher import launched_as
+from chfem.system.launcher import launched_as
 
 SCRIPT = """
 import chfem
@@ -90,7 +90,7 @@ def test_rank_that_runs_out_of_memory_in_a_step_ends_the_command(tmp_path, pytho
 def test_write_that_fails_on_one_rank_ends_the_command(tmp_path, python):
     write_config(tmp_path, tiny(4))
     script = (
-        "import resource, chfem.cli, chfem.output.recorder as recorder\n"
+        "import resource, chfem.cli, chfem.job.recorder as recorder\n"
         "record = recorder.Recorder.record\n"
         "def cramped(self, state):\n"
         "    if comm.rank == 1: resource.setrlimit(resource.RLIMIT_FSIZE, (100, -1))\n"

@@ -6,7 +6,7 @@ import pytest
 from run_folders import box, write_box_run
 
 from chfem.errors import InputError
-from chfem.results import open_run
+from chfem.files.results import open_run
 
 RAMPS = {0.0: lambda points: points[:, 0], 0.5: lambda points: points @ [1, 2, 3]}
 
@@ -91,7 +91,7 @@ def test_the_pyvista_mesh_has_the_fields_and_the_volume_of_the_box(tmp_path):
 
 def test_opening_a_run_loads_no_solver_and_no_renderer(folder):
     script = (
-        "import sys, chfem.results; chfem.results.open_run(sys.argv[1]).snapshot();"
+        "import sys, chfem.files.results; chfem.files.results.open_run(sys.argv[1]).snapshot();"
         "print(*{'mpi4py', 'petsc4py', 'dolfinx', 'matplotlib', 'pyvista'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, folder], text=True) == "\n"

@@ -10,8 +10,8 @@ import pytest
 from mpi4py import MPI
 
 import chfem
-from chfem.output.folder import FolderLock
-from chfem.results.sweep import open_sweep
+from chfem.files.results.folder import FolderLock
+from chfem.files.results.sweep import open_sweep
 from chfem.sweep.folder import SweepFolder
 from chfem.sweep.job import SweepJob
 from chfem.sweep.study import load_study
@@ -55,7 +55,7 @@ def signal_at(step, monkeypatch):
         if state.step == step:
             os.kill(os.getpid(), signal.SIGTERM)
 
-    monkeypatch.setattr("chfem.output.progress.Progress.show", show)
+    monkeypatch.setattr("chfem.job.progress.Progress.show", show)
 
 
 def test_crossed_lists_multiply_and_paired_lists_go_in_step(study):
@@ -192,7 +192,7 @@ def test_wall_time_counts_from_the_start_of_the_sweep(study, tmp_path):
 def test_killed_sweep_goes_on_from_its_checkpoint(study, tmp_path, python):
     study("set: {checkpoint.every: 1e-9}\n" + TWO_RUNS)
     killer = (
-        "import os, chfem.cli, chfem.output.progress as progress\n"
+        "import os, chfem.cli, chfem.job.progress as progress\n"
         "progress.Progress.show = lambda self, state: state.step == 3 and os.kill(os.getpid(), 9)\n"
         "chfem.cli.main()"
     )

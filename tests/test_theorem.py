@@ -11,8 +11,8 @@ import pytest
 import scipy.linalg
 from mpi4py import MPI
 
-from chfem.compiler import compile_form
 from chfem.forms import energy, preconditioner, scheme
+from chfem.system.compiler import compile_form
 
 # isort: split
 import dolfinx

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from chfem.analysis.cut_cells import cut_cells
-from chfem.results import Snapshot
+from chfem.files.results import Snapshot
 
 SAME_PLACE = 1e-9  # as a fraction of the box's side
 

@@ -14,8 +14,8 @@ from chfem.analysis.coarsening import FEWEST_SNAPSHOTS, Coarsening, fit_between,
 from chfem.analysis.domains import Domains, find_domains
 from chfem.analysis.structure_factor import StructureFactor, structure_factor
 from chfem.errors import InputError
-from chfem.results import Result, open_run
-from chfem.results.files import NEWEST_FORMAT, writing
+from chfem.files.results import Result, open_run
+from chfem.files.results.manifest import NEWEST_FORMAT, writing
 
 # The phases count as separated once phi spans this much of the gap between the wells.
 SEPARATED_SPAN = 0.9

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from chfem.results import Snapshot
+from chfem.files.results import Snapshot
 
 ON_THE_GRID = 1e-9  # as a fraction of the box's side
 

@@ -10,8 +10,8 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
+from chfem.config.formula import shorten
 from chfem.errors import InputError, SettingError
-from chfem.formula import shorten
 
 MAX_BYTES = 500_000
 MAX_VALUES = 10_000

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from chfem.config.document import MAX_NESTING, Document, read_value, read_yaml
+from chfem.config.formula import shorten
 from chfem.config.root import SECTIONS, Config
 from chfem.config.values import Section, describe, suggest, to_path
 from chfem.errors import InputError, SettingError
-from chfem.formula import shorten
 
 
 class Change(NamedTuple):

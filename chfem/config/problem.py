@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from chfem.config.formula import FUNCTIONS, parse_formula, shorten
 from chfem.config.values import (
     FilePath,
     FormulaText,
@@ -21,7 +22,6 @@ from chfem.config.values import (
     whole,
 )
 from chfem.errors import SettingError
-from chfem.formula import FUNCTIONS, parse_formula, shorten
 
 AXES = ("x", "y", "z")
 FIELD_NAMES = ("phi", "c")

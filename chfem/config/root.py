@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from chfem.config.document import Document
+from chfem.config.formula import FormulaError, parse_formula
 from chfem.config.problem import AXES, InitialConfig, MeshConfig, ModelConfig, WallConfig
 from chfem.config.running import CheckpointConfig, OutputConfig, SolverConfig, TimeConfig
 from chfem.config.values import Section, suggest, to_entries, to_number, whole
 from chfem.errors import InputError, SettingError
-from chfem.formula import FormulaError, parse_formula
 
 FORMAT = 1
 MAX_SNAPSHOTS = 100_000

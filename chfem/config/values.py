@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 
-from chfem.formula import parse_formula, shorten
+from chfem.config.formula import parse_formula, shorten
 
 # Products of three such numbers, as in a volume, still fit a float.
 SMALLEST, LARGEST = 1e-100, 1e100

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from chfem.errors import SettingError
 from chfem.mesh.blocks import BlockArray, Ids, in_blocks
 from chfem.mesh.size import MeshSize
-from chfem.parallel import together
+from chfem.system.parallel import together
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
@@ -30,7 +30,7 @@ class MeshChunk:
         shares = None
         with together(comm):
             if comm.rank == 0:
-                from chfem.inputs.mesh_file import read_mesh_file
+                from chfem.files.mesh_file import read_mesh_file
 
                 mesh = read_mesh_file(path)
                 points, cells = in_blocks(comm, mesh.points), in_blocks(comm, mesh.cells)

@@ -6,7 +6,6 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from chfem import stack
 from chfem.config import MeshConfig, WallConfig
 from chfem.mesh.blocks import BlockArray, own_block
 from chfem.mesh.box import Box
@@ -14,6 +13,7 @@ from chfem.mesh.chunk import MeshChunk, signed_sizes, simplex_sizes
 from chfem.mesh.levels import Coarsening
 from chfem.mesh.refine import coarsening, refine
 from chfem.mesh.size import MeshSize, has_levels, refuse_unless_it_fits
+from chfem.system import stack
 
 # isort: split
 import dolfinx

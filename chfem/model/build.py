@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from chfem.config import ModelConfig
+from chfem.config.formula import Formula, Operation, Tree, parse_formula
 from chfem.config.problem import FIELD_NAMES
 from chfem.errors import SettingError
-from chfem.formula import Formula, Operation, Tree, parse_formula
 from chfem.model import survey
 from chfem.model.function import ScalarFunction
 from chfem.model.survey import Array, Interval, unusable

@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial import polynomial as series
 from numpy.typing import ArrayLike, NDArray
 
-from chfem.formula import Formula, Operation, Tree, evaluate, nodes
+from chfem.config.formula import Formula, Operation, Tree, evaluate, nodes
 
 MAX_DEGREE = 32
 

@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from chfem.config.formula import Formula, nodes
 from chfem.errors import SettingError
-from chfem.formula import Formula, nodes
 from chfem.model.function import ScalarFunction
 
 Array = NDArray[np.float64]

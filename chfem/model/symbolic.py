@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy.core.parameters import distribute
 
-from chfem.formula import COMPARISONS, Operation, Tree
+from chfem.config.formula import COMPARISONS, Operation, Tree
 
 _PHI = sympy.Symbol("phi")
 _ALGEBRA = {

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from chfem.files.results import Result
+from chfem.files.results.manifest import read_manifest, reading
 from chfem.plot.style import Picture, add_legend, curve_axes, label_log_axis, line_style
-from chfem.results import Result
-from chfem.results.files import read_manifest, reading
 
 # Steps that grow by more than this factor would crowd the early times out of linear axes.
 WIDE_RANGE = 100

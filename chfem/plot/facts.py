@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chfem.results import Result
+from chfem.files.results import Result
 
 
 def run_facts(result: Result) -> dict[str, str]:

@@ -12,8 +12,8 @@ from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d import Axes3D
 
 from chfem.errors import InputError
+from chfem.files.results import Result, Snapshot
 from chfem.plot import renderer
-from chfem.results import Result, Snapshot
 
 
 @dataclass(frozen=True)

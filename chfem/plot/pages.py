@@ -6,15 +6,15 @@ from os import PathLike
 from pathlib import Path
 
 from chfem.errors import InputError
+from chfem.files.results import Result, open_run
+from chfem.files.results.manifest import reading, writing
+from chfem.files.results.sweep import Sweep, is_sweep, open_sweep
 from chfem.plot import curves, renderer, snapshots
 from chfem.plot.facts import run_facts
 from chfem.plot.fields import ColourScale
 from chfem.plot.report import Report
 from chfem.plot.style import Picture, house_style
 from chfem.plot.sweeps import draw_sweep, sweep_table
-from chfem.results import Result, open_run
-from chfem.results.files import reading, writing
-from chfem.results.sweep import Sweep, is_sweep, open_sweep
 
 logger = logging.getLogger("chfem")
 

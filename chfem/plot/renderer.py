@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chfem.results import Snapshot
+from chfem.files.results import Snapshot
 
 if TYPE_CHECKING:
     import pyvista

@@ -10,9 +10,9 @@ import imageio.v2 as imageio
 import numpy as np
 from matplotlib.figure import Figure
 
+from chfem.files.results import Result, Snapshot
 from chfem.plot.fields import ColourScale, draw_snapshot
 from chfem.plot.style import Picture
-from chfem.results import Result, Snapshot
 
 logger = logging.getLogger("chfem")
 

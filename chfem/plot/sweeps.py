@@ -6,8 +6,8 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
+from chfem.files.results.sweep import Sweep
 from chfem.plot.style import Picture, add_legend, curve_axes, line_style, plain
-from chfem.results.sweep import Sweep
 
 FIGURES = {
     "mean_iterations": "mean linear iterations",

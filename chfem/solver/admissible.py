@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chfem.solver.unknowns import Array, Unknowns
+from chfem.discrete.assembled.unknowns import Array, Unknowns
 
 # One move covers at most all but this part of the way to the edge of the domain.
 _MARGIN = 0.05

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from chfem.solver.system import System
-from chfem.solver.unknowns import Array
+from chfem.discrete.assembled.unknowns import Array
+from chfem.discrete.system import System
 
 Reason = PETSc.SNES.ConvergedReason
 

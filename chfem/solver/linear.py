@@ -5,12 +5,12 @@ import math
 from petsc4py import PETSc
 
 from chfem.config import SolverConfig
+from chfem.discrete.assembled.unknowns import Array
+from chfem.discrete.system import System
 from chfem.solver import scaling
 from chfem.solver.paired_cycle import PairedCycle
 from chfem.solver.preconditioner import Blocks, FactoredSchur
-from chfem.solver.system import System
-from chfem.solver.unknowns import Array
-from chfem.timing import Timings
+from chfem.system.timing import Timings
 
 # A multigrid set-up is kept until iterations × log₂(mismatch of its weights) passes this.
 # The iterations lost to the mismatch have then cost about as much as a new set-up.

@@ -7,14 +7,14 @@ import numpy as np
 from petsc4py import PETSc
 
 from chfem.config import SolverConfig
+from chfem.discrete.assembled.unknowns import Array
+from chfem.discrete.system import System
 from chfem.solver import convergence, presets
 from chfem.solver.admissible import Admissible
 from chfem.solver.linear import DirectSolver, MultigridSolver
 from chfem.solver.options import SolverOptions, blame
 from chfem.solver.scaling import Scale
-from chfem.solver.system import System
-from chfem.solver.unknowns import Array
-from chfem.timing import Timings
+from chfem.system.timing import Timings
 
 logger = logging.getLogger("chfem")
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 from petsc4py import PETSc
 
-from chfem import stack
 from chfem.errors import SettingError
 from chfem.solver.presets import Options
+from chfem.system import stack
 
 _solver_numbers = itertools.count()
 

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from chfem.compiler import load_library
-from chfem.parallel import together
 from chfem.solver.preconditioner import Blocks
+from chfem.system.compiler import load_library
+from chfem.system.parallel import together
 
 Matrices = Sequence[PETSc.Mat]
 

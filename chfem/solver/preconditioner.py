@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
+from chfem.discrete.system import SAME_PATTERN, System
 from chfem.mesh.levels import interpolations
 from chfem.solver.presets import BLOCK_PREFIXES
 from chfem.solver.scaling import Field, Weights
-from chfem.solver.system import SAME_PATTERN, System
 
 
 class Blocks:

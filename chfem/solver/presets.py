@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from chfem import stack
 from chfem.config import SolverConfig
 from chfem.errors import SettingError
+from chfem.system import stack
 
 Options = dict[str, Any]
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chfem.solver.system import System
-from chfem.solver.unknowns import Array
+from chfem.discrete.assembled.unknowns import Array
+from chfem.discrete.system import System
 
 Field = float | Array
 

@@ -3,7 +3,7 @@
 import math
 
 from chfem.config import TimeConfig
-from chfem.snapshot_times import ROUND_OFF, SnapshotTimes
+from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
 
 
 class FixedSteps:

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chfem.config import Config
+from chfem.discrete.assembled.unknowns import Array, Unknowns
+from chfem.discrete.system import System
 from chfem.errors import RunError
 from chfem.model import Model
-from chfem.snapshot_times import ROUND_OFF, SnapshotTimes
 from chfem.solver.admissible import Admissible
 from chfem.solver.newton import Newton, NotConverged
-from chfem.solver.system import System
-from chfem.solver.unknowns import Array, Unknowns
 from chfem.stepping.past import HIGHEST_ORDER, Past
 from chfem.stepping.schemes import SCHEMES
 from chfem.stepping.sizes import ControlledSteps, FixedSteps
-from chfem.timing import Timings
+from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
+from chfem.system.timing import Timings
 
 logger = logging.getLogger("chfem")
 

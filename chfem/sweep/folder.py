@@ -4,10 +4,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from chfem.errors import InputError
-from chfem.output.files import replace_json
-from chfem.output.folder import FolderLock, clear
-from chfem.results import open_run
-from chfem.results.files import NEWEST_FORMAT, read_manifest, reading, writing
+from chfem.files.atomic import replace_json
+from chfem.files.results import open_run
+from chfem.files.results.folder import FolderLock, clear
+from chfem.files.results.manifest import NEWEST_FORMAT, read_manifest, reading, writing
 from chfem.sweep import reuse
 from chfem.sweep.study import Case, Study
 from chfem.sweep.summary import Row, figures, write_summary

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from chfem import check
 from chfem.errors import ChfemError, RunError
-from chfem.interruptions import Interruptions
-from chfem.launcher import refuse_foreign_launcher
-from chfem.parallel import log_on_root_only, on_root
-from chfem.runner import Job
+from chfem.job import check
+from chfem.job.interruptions import Interruptions
+from chfem.job.runner import Job
 from chfem.simulation import State
 from chfem.sweep.folder import SweepFolder
 from chfem.sweep.study import Case, Study
+from chfem.system.launcher import refuse_foreign_launcher
+from chfem.system.parallel import log_on_root_only, on_root
 
 logger = logging.getLogger("chfem")
 

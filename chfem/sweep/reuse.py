@@ -6,8 +6,8 @@ from typing import Any
 
 from chfem.config import Config, load_config
 from chfem.errors import InputError
-from chfem.output.files import replace_json
-from chfem.results.files import NEWEST_FORMAT, read_manifest, reading
+from chfem.files.atomic import replace_json
+from chfem.files.results.manifest import NEWEST_FORMAT, read_manifest, reading
 
 # The checksums of the files that a run read. Their paths may change, and their contents not.
 _INPUTS = "inputs.json"

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from chfem.output.files import replace_text
-from chfem.results import Result
+from chfem.files.atomic import replace_text
+from chfem.files.results import Result
 
 Row = dict[str, Any]
 

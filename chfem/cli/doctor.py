@@ -1,0 +1,55 @@
+"""`chfem doctor`: what this installation can do, and how to get the rest."""
+
+import importlib.util
+import shutil
+
+from chfem.errors import ChfemError
+from chfem.plot import renderer_problem
+from chfem.system.compiler import cache_folder, compiler_command
+from chfem.system.launcher import refuse_foreign_launcher
+from chfem.version import __version__
+
+_GET_DOLFINX = (
+    "install DOLFINx 0.9 to 0.11 with petsc4py and mpi4py (conda, Spack or apt), or chfem's "
+    "`wheels` extra"
+)
+
+
+def examine() -> tuple[str, bool]:
+    """The findings, and whether simulations can run."""
+    findings, healthy = _solver_findings()
+    compiler = compiler_command()
+    has_gmsh = importlib.util.find_spec("gmsh") or shutil.which("gmsh")
+    findings |= {
+        "compiler": " ".join(compiler) if compiler else "MISSING: install gcc, or name one in CC",
+        "cache": str(cache_folder()),
+        "gmsh": "yes" if has_gmsh else "no: .geo files need it (pip install gmsh)",
+        "rendering": renderer_problem() or "yes",
+    }
+    lines = (f"{name:10} {finding}" for name, finding in findings.items())
+    return "\n".join(lines), healthy and compiler is not None
+
+
+def _solver_findings() -> tuple[dict[str, str], bool]:
+    try:
+        refuse_foreign_launcher()
+        from mpi4py import MPI
+
+        from chfem.system import stack
+    except ChfemError as error:
+        return {"chfem": __version__, "PROBLEM": str(error)}, False
+    except (ImportError, RuntimeError) as error:
+        return {"chfem": __version__, "dolfinx": f"MISSING ({error}): {_GET_DOLFINX}"}, False
+    findings = stack.versions() | {
+        "mpirun": shutil.which("mpirun") or "not on the PATH",
+        "ranks": str(MPI.COMM_WORLD.size),
+        "hypre": "yes"
+        if stack.has_hypre()
+        else "no: geometric multigrid and GAMG serve instead (scripts/with-image has hypre)",
+        "lu": stack.direct_solver(),
+    }
+    try:
+        stack.refuse_other_scalars()
+    except ChfemError as error:
+        return findings | {"PROBLEM": str(error)}, False
+    return findings, True

@@ -1,0 +1,1 @@
+"""A mesh and a model as operators on vectors."""

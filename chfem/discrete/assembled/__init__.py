@@ -1,0 +1,1 @@
+"""Sparse matrices that DOLFINx assembles from the forms, on any mesh."""

@@ -1,0 +1,127 @@
+"""The terms that f gives, assembled on a rank's own cells.
+
+`FormBulk` assembles the UFL forms. The other two compute the same numbers faster.
+"""
+
+import ctypes
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import dolfinx
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from chfem.discrete.assembled.unknowns import Array, Unknowns
+from chfem.forms import energy, scheme
+from chfem.model import ScalarFunction
+from chfem.system.compiler import compile_form, load_library
+from chfem.system.parallel import together
+
+
+class Bulk(ABC):
+    """The terms at the functions `phi` and `phi_old`, which the caller fills."""
+
+    def __init__(self, unknowns: Unknowns, f: ScalarFunction, splitting: float) -> None:
+        self.phi = unknowns.function("phi")
+        self.phi_old = unknowns.function("phi_old")
+        self._unknowns = unknowns
+        self._f = f
+        self._splitting = splitting
+        self._prepare()
+
+    @abstractmethod
+    def _prepare(self) -> None: ...
+
+    @abstractmethod
+    def add_force(self, force: Array) -> float:
+        """Add (f'(φ) + S (φ − φ_old), ψ), and return this rank's part of ∫f."""
+
+    @abstractmethod
+    def add_curvature(self, matrix: Any) -> None:
+        """Add ((f''(φ) + S) δφ, ψ) to a DOLFINx matrix."""
+
+
+def fastest_bulk(unknowns: Unknowns, f: ScalarFunction, splitting: float) -> Bulk:
+    if f.polynomial is None:
+        return VertexBulk(unknowns, f, splitting)
+    if f.polynomial.degree() <= 4:
+        return QuarticBulk(unknowns, f, splitting)
+    return FormBulk(unknowns, f, splitting)
+
+
+class FormBulk(Bulk):
+    def _prepare(self) -> None:
+        unknowns, f, polynomial = self._unknowns, self._f.to_ufl, self._f.polynomial
+        measure = energy.quadrature("dx", None if polynomial is None else polynomial.degree())
+        splitting = dolfinx.fem.Constant(unknowns.domain.mesh, self._splitting)
+        trial, test = unknowns.trial, unknowns.test
+        self._energy, self._force, self._curvature = (
+            compile_form(form, unknowns.comm)
+            for form in (
+                energy.local_energy(f, self.phi, measure),
+                scheme.local_force(f, self.phi, self.phi_old, test, splitting, measure),
+                scheme.local_curvature(f, self.phi, trial, test, splitting, measure),
+            )
+        )
+
+    def add_force(self, force: Array) -> float:
+        dolfinx.fem.assemble_vector(force, self._force)
+        return float(dolfinx.fem.assemble_scalar(self._energy))
+
+    def add_curvature(self, matrix: Any) -> None:
+        dolfinx.fem.assemble_matrix(matrix, self._curvature)
+
+
+class VertexBulk(Bulk):
+    """Quadrature at the vertices, with one evaluation of f for each."""
+
+    def _prepare(self) -> None:
+        domain, pattern = self._unknowns.domain, self._unknowns.local_matrix
+        corners, count = domain.dimension + 1, len(domain.ids)
+        shares = np.repeat(domain.cell_sizes / corners, corners)
+        self._weights = np.bincount(domain.cells.ravel(), shares, minlength=count)
+        rows = np.repeat(np.arange(count), np.diff(pattern.indptr))
+        self._diagonal = np.flatnonzero(rows == pattern.indices)
+
+    def add_force(self, force: Array) -> float:
+        phi, phi_old = self.phi.x.array, self.phi_old.x.array
+        force += self._weights * (self._f.derivative(phi) + self._splitting * (phi - phi_old))
+        return float(np.sum(self._weights * self._f(phi)))
+
+    def add_curvature(self, matrix: Any) -> None:
+        curvature = self._f.derivative.derivative(self.phi.x.array) + self._splitting
+        matrix.data[self._diagonal] += self._weights * curvature
+
+
+class QuarticBulk(Bulk):
+    """Exact integrals in closed form, from quartic.c."""
+
+    def _prepare(self) -> None:
+        domain, polynomial = self._unknowns.domain, self._f.polynomial
+        assert polynomial is not None
+        # About this centre a quartic has no cubic term. A true cubic has no convex split.
+        centre = float(polynomial.deriv(3).roots()[0]) if polynomial.degree() == 4 else 0.0
+        centred = polynomial(Polynomial([centre, 1])).coef
+        c0, c1, c2, _, c4 = np.pad(centred, (0, 5 - len(centred)))
+        self._constant_energy = float(c0 * domain.cell_sizes.sum())
+        self._coefficients = np.array([centre, c1, c2, c4, self._splitting])
+        with together(domain.comm):
+            source = Path(__file__).with_name("quartic.c")
+            self._library = load_library(source, f"-DCORNERS={domain.dimension + 1}")
+        self._library.add_force.restype = ctypes.c_double
+
+    def add_force(self, force: Array) -> float:
+        varying_energy = self._call(self._library.add_force, self.phi_old.x.array, force)
+        return self._constant_energy + varying_energy
+
+    def add_curvature(self, matrix: Any) -> None:
+        row_starts = np.asarray(matrix.indptr, dtype=np.int64)
+        columns = np.asarray(matrix.indices, dtype=np.int32)
+        self._call(self._library.add_curvature, row_starts, columns, matrix.data)
+
+    def _call(self, kernel: Any, *arrays: Any) -> Any:
+        domain = self._unknowns.domain
+        inputs = (domain.cells, domain.cell_sizes, self.phi.x.array, *arrays)
+        count = ctypes.c_int64(len(domain.cells))
+        return kernel(self._coefficients.ctypes, count, *(array.ctypes for array in inputs))

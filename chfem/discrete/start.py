@@ -1,0 +1,63 @@
+"""The start's values at given points, and its noise."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chfem.config import Config, InitialConfig
+from chfem.config.formula import Formula, parse_formula
+from chfem.errors import SettingError
+from chfem.model import Model
+
+Array = NDArray[np.float64]
+
+
+def start_key(config: Config) -> str:
+    return "initial.expression" if config.initial.file is None else "initial.file"
+
+
+def start_formula(config: Config) -> Formula:
+    return parse_formula(config.initial.expression, ("x", "y", "z"), config.model.parameters)
+
+
+def values_at(config: Config, model: Model, points: Array, bounds: Array) -> Array:
+    initial = config.initial
+    if initial.file is None:
+        return np.array(start_formula(config)(x=points[:, 0], y=points[:, 1], z=points[:, 2]))
+    from chfem.files.field_file import sample_field
+
+    return sample_field(initial.file, points, bounds, initial.range, model.wells or (0.0, 1.0))
+
+
+def add_noise(phi: Array, ids: NDArray[np.int64], initial: InitialConfig) -> Array:
+    """Uniform noise that depends on the seed and the vertex id alone.
+
+    It is the id-th number of the generator SplitMix64 (Steele, Lea and Flood), which can be
+    had without the earlier ones, and which no NumPy release can change.
+    """
+    if not initial.noise:
+        return phi
+    start = _mix(np.array([initial.seed % 2**64], dtype=np.uint64))
+    bits = _mix(start + (ids.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
+    return phi + initial.noise * ((bits >> np.uint64(11)) * 2.0**-52 - 1)
+
+
+def check_start(key: str, phi: Array, points: Array, model: Model) -> None:
+    low, high = model.domain
+    inside = (phi > low) & (phi < high)
+    with np.errstate(all="ignore"):
+        bad = np.flatnonzero(~(inside & np.isfinite(model.free_energy(phi))))
+    if len(bad) == 0:
+        return
+    value, place = phi[bad[0]], ", ".join(f"{x:.6g}" for x in points[bad[0]])
+    if not np.isfinite(value):
+        raise SettingError(key, f"the start is not finite at ({place}).")
+    where = "too large for the free energy"
+    if not inside[bad[0]]:
+        where = f"outside the free energy's domain, ({low:g}, {high:g})"
+    raise SettingError(key, f"the start is {value:.6g} at ({place}), which is {where}.")
+
+
+def _mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return bits ^ (bits >> np.uint64(31))

@@ -1,0 +1,51 @@
+"""The wall energy that sets a contact angle, integrated at the vertices."""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from chfem.discrete.assembled.unknowns import Array, Unknowns
+from chfem.errors import SettingError
+from chfem.forms.energy import wall_cubic, wall_range
+from chfem.model import Model
+
+
+def require_two_phases(model: Model) -> tuple[tuple[float, float], float]:
+    """The wells and the surface tension, without which there is no contact angle."""
+    if model.wells is None or model.surface_tension is None:
+        cause = "a contact angle needs two phases, but this free energy is convex."
+        raise SettingError("boundary", cause)
+    return model.wells, model.surface_tension
+
+
+class Walls:
+    """The terms of `forms.energy.wall_density`. Results are per volume, as in `Unknowns`."""
+
+    def __init__(self, unknowns: Unknowns, model: Model, split: bool) -> None:
+        wells, surface_tension = require_two_phases(model)
+        assert unknowns.domain.wetting is not None
+        wetting = unknowns.domain.wetting.copy()
+        wetting[unknowns.domain.owned_count :] = 0
+        total = unknowns.vector()
+        unknowns.collect(wetting, total)
+        self._where = np.flatnonzero(total.array_r)
+        self._weights = total.array_r[self._where]
+        self._g = wall_cubic(*wells, surface_tension)(Polynomial.identity(domain=wells))
+        self._slope, self._curvature = self._g.deriv(), self._g.deriv(2)
+        self._range = wall_range(*wells)
+        steepest = abs(self._curvature(self._range[1]))
+        self._splitting = split * steepest * abs(self._weights)
+
+    def add_force(self, phi: Array, phi_old: Array, force: Array) -> float:
+        """Add (g'(φ) + S (φ − φ_old), ψ), and return this rank's part of ∫g."""
+        here, before = phi[self._where], phi_old[self._where]
+        nearest = np.clip(here, *self._range)
+        slope = self._slope(nearest)
+        force[self._where] += self._weights * slope + self._splitting * (here - before)
+        return float(self._weights @ (self._g(nearest) + slope * (here - nearest)))
+
+    def curvature(self, phi: Array) -> Array:
+        """The diagonal matrix ((g''(φ) + S) δφ, ψ)."""
+        diagonal, here = np.zeros_like(phi), phi[self._where]
+        curvature = self._curvature(here) * (here == np.clip(here, *self._range))
+        diagonal[self._where] = self._weights * curvature + self._splitting
+        return diagonal

@@ -1,0 +1,1 @@
+"""Files, read and written: meshes, fields, and a run's folder. None of it needs MPI."""

@@ -1,0 +1,108 @@
+"""Taking possession of a run's folder, and removing what an earlier run left there."""
+
+import errno
+import fcntl
+import logging
+import shutil
+from pathlib import Path
+from typing import IO, Any
+
+from chfem.errors import InputError
+from chfem.files.atomic import draft_of
+from chfem.files.results.manifest import read_manifest
+
+logger = logging.getLogger("chfem")
+
+# What a run writes, and what `chfem analyze` and `chfem plot` derive from it. Each comes before
+# the files that it refers to, so that a kill while they are removed leaves nothing dangling.
+SNAPSHOT_FILES = ("fields/step_[0-9]*.pvtu", "fields/step_[0-9]*_[0-9]*.vtu")
+CHECKPOINTS = "checkpoint/step_" + "[0-9]" * 10
+_WRITTEN = (CHECKPOINTS, "fields.pvd", *SNAPSHOT_FILES, "history.csv", "config.yaml")
+_DRAFTS = (".*.partial", "fields/.step_*.partial", "checkpoint/.step_*.partial")
+_DERIVED = (
+    *("analysis.csv", "analysis.json", "structure_factor.csv", "domains.csv"),
+    *("plots/report.html", "plots/movie.*", "plots/snapshots/phi_*.png"),
+)
+
+
+class FolderLock:
+    """Held until `release`, or until the process dies."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._file: IO[str] | None = None
+
+    def acquire(self) -> None:
+        if self._file is not None:
+            return
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            self._file = (self._folder / ".lock").open("a")
+        except OSError as error:
+            raise InputError(
+                f"{self._folder} cannot be written: {error.strerror}. Give another folder with -o."
+            ) from error
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno not in (errno.EAGAIN, errno.EACCES):
+                logger.warning("%s cannot be locked: give no other job this folder.", self._folder)
+                return
+            self.release()
+            raise InputError(
+                f"{self._folder} is in use by another job. Wait for it, or give another folder."
+            ) from None
+
+    def acquire_if_used_before(self) -> None:
+        if (self._folder / ".lock").exists():
+            self.acquire()
+
+    def release(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+
+def earlier_run(folder: Path, may_exist: bool) -> dict[str, Any] | None:
+    """The run.json of the run in this folder. Refuses a folder that must not be written to."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder with -o.")
+    if not (folder / "run.json").exists():
+        for pattern in (*_WRITTEN, "sweep.json"):
+            for path in folder.glob(pattern):
+                raise InputError(
+                    f"{path} is in the way, and is not part of a chfem run. Move it, or give "
+                    "another folder with -o."
+                )
+        return None
+    summary = read_manifest(folder / "run.json")
+    if not may_exist:
+        raise InputError(
+            f"{folder} already holds a run. Continue it with --resume, replace it with "
+            "--overwrite, or give another folder with -o."
+        )
+    return summary
+
+
+def clear(folder: Path, summary: dict[str, Any]) -> None:
+    """Remove a run's files and no others. run.json stays, to be replaced."""
+    remove_drafts(folder)
+    for pattern in (*_WRITTEN, *_DERIVED):
+        for path in sorted(folder.glob(pattern)):
+            remove(path)
+    if summary.get("pfhub_file"):
+        remove(folder / Path(summary["pfhub_file"]).name)
+
+
+def remove_drafts(folder: Path) -> None:
+    for pattern in _DRAFTS:
+        for path in folder.glob(pattern):
+            remove(path)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        # As a draft, so that half of it is never taken for a damaged checkpoint.
+        shutil.rmtree(path if path.suffix == ".partial" else path.rename(draft_of(path)))
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,121 @@
+"""A run's folder as arrays."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from chfem.errors import InputError
+from chfem.files.results.manifest import read_manifest, reading
+from chfem.files.results.snapshot import Snapshot, read_snapshot
+
+if TYPE_CHECKING:
+    from chfem.config import Config
+
+HISTORY_COLUMNS = (
+    "step",
+    "time",
+    "step_size",
+    "energy",
+    "mass",
+    "min",
+    "max",
+    "newton_iterations",
+    "linear_iterations",
+    "seconds",
+)
+COUNT_COLUMNS = ("step", "newton_iterations", "linear_iterations")
+
+
+class Result:
+    """A run as it was when opened. Open it again to see what a running job has added."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.info: dict[str, Any] = read_manifest(folder / "run.json")
+        self._snapshots = _read_snapshot_list(folder / "fields.pvd")
+        self.history: dict[str, np.ndarray] = _read_history(folder / "history.csv")
+
+    def __repr__(self) -> str:
+        return f"<Result {str(self.folder)!r}: {self.status}, {len(self.times)} snapshots>"
+
+    @property
+    def status(self) -> str:
+        """running, finished, stopped or failed. A killed run still says running."""
+        return str(self.info.get("status"))
+
+    @cached_property
+    def config(self) -> "Config":
+        """Every setting, as resolved."""
+        from chfem.config import load_config
+
+        return load_config(self.folder / "config.yaml")
+
+    @property
+    def times(self) -> np.ndarray:
+        """The simulated time of each snapshot."""
+        return np.array([time for time, _ in self._snapshots], dtype=float)
+
+    @property
+    def wells(self) -> tuple[float, float] | None:
+        """The values of phi in the two phases, if the free energy has two wells."""
+        wells = (self.info.get("model") or {}).get("wells")
+        return (wells[0], wells[1]) if wells else None
+
+    @cached_property
+    def threshold(self) -> float:
+        """The phi that divides the phases: midway between the wells, or else the mean of phi."""
+        if self.wells:
+            return sum(self.wells) / 2
+        if len(self.history["mass"]):
+            return float(self.history["mass"][0] / self.info["volume"])
+        return float(self.snapshot(0).phi.mean())
+
+    def snapshot(self, index: int = -1) -> Snapshot:
+        """The fields at `times[index]`."""
+        count = len(self._snapshots)
+        if not -count <= index < count:
+            raise InputError(
+                f"{self.folder} has {count} snapshots, so none has the index {index}. "
+                "The result's `times` lists them."
+            )
+        return read_snapshot(*self._snapshots[index])
+
+
+def open_run(folder: str | PathLike[str]) -> Result:
+    """Open a finished, stopped, killed or running run."""
+    path = Path(folder)
+    with reading(path):
+        if (path / "run.json").is_file():
+            return Result(path.absolute())
+        if (path / "sweep.json").is_file():
+            raise InputError(f"{path} holds a sweep. Give one of its runs, in {path / 'runs'}.")
+        cause = "has no run.json" if path.is_dir() else "is not a folder"
+    raise InputError(f"{path} {cause}. Give a folder that `chfem run` wrote.")
+
+
+def _read_history(path: Path) -> dict[str, np.ndarray]:
+    with reading(path):
+        text = path.read_text(encoding="utf-8") if path.exists() else ""
+        # Whatever follows the last line break is a row that is still being written.
+        lines = text.split("\n")[:-1]
+        names = lines[0].split(",") if lines else HISTORY_COLUMNS
+        rows = lines[1:]
+        table = np.loadtxt(rows, delimiter=",", ndmin=2) if rows else np.empty((0, len(names)))
+        return {
+            name: column.astype(int if name in COUNT_COLUMNS else float)
+            for name, column in zip(names, table.T, strict=True)
+        }
+
+
+def _read_snapshot_list(path: Path) -> list[tuple[float, Path]]:
+    if not path.exists():
+        return []
+    with reading(path):
+        return [
+            (float(entry.attrib["timestep"]), path.parent / entry.attrib["file"])
+            for entry in ElementTree.parse(path).iter("DataSet")
+        ]

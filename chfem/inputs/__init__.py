@@ -1,1 +1,0 @@
-"""Serial readers of users' meshes and starting fields. They load no MPI, PETSc or renderer."""

@@ -1,0 +1,113 @@
+"""`chfem check`: what a run would do, found without building its mesh or its solver."""
+
+import logging
+import math
+
+import numpy as np
+from mpi4py import MPI
+
+from chfem.config import Config, MeshConfig, dump_config
+from chfem.discrete import advice
+from chfem.discrete.start import Array, add_noise, check_start, start_key, values_at
+from chfem.discrete.walls import require_two_phases
+from chfem.errors import SettingError
+from chfem.mesh.chunk import MeshChunk, simplex_sizes
+from chfem.mesh.size import MeshSize, has_levels, machine_memory
+from chfem.model import Model, build_model
+from chfem.solver.presets import choose_multigrid
+
+logger = logging.getLogger("chfem")
+
+_MOST_SAMPLES = 300_000
+
+
+def report(config: Config) -> str:
+    """The resolved config, with the findings as comments."""
+    try:
+        findings = _findings(config)
+    except SettingError as error:
+        raise config.locate(error) from None
+    return dump_config(config) + "\n" + "\n".join(f"# {name:27} {text}" for name, text in findings)
+
+
+def _findings(config: Config) -> list[tuple[str, str]]:
+    model = build_model(config.model)
+    size, volume, points = _box(config) if config.mesh.file is None else _mesh_file(config)
+    if config.boundary:
+        require_two_phases(model)
+    bounds = np.stack([points.min(axis=0), points.max(axis=0)])
+    phi = values_at(config, model, points, bounds)
+    check_start(start_key(config), phi, points, model)
+    phi = add_noise(phi, np.arange(len(phi)), config.initial)
+    check_start("initial.noise", phi, points, model)
+
+    multigrid = choose_multigrid(config.solver, has_levels(config.mesh))
+    for warning in advice.warnings(config, model, size, volume):
+        logger.warning(warning)
+    if size.memory() > machine_memory():
+        logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)
+    steps = f"{math.ceil(config.time.end / config.time.step * (1 - 1e-12)):,}"
+    with_lu = ", and the LU factors" if multigrid is None else ""
+    return [
+        *_model_findings(model, float(phi.mean()), size.cell_width(volume)),
+        ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {phi.mean():.4g}"),
+        ("cells", f"{size.cells:,}"),
+        ("unknowns", _unknowns(config.mesh, size)),
+        ("steps", "chosen by the tolerance" if config.time.tolerance else steps),
+        ("solver", config.solver.preset + (f", multigrid {multigrid}" if multigrid else "")),
+        ("memory", f"about {size.memory() / 1e9:.2g} GB{with_lu}"),
+    ]
+
+
+def _model_findings(model: Model, level: float, cell_width: float) -> list[tuple[str, str]]:
+    if model.wells is None or model.spinodal is None or model.interface_width is None:
+        return [("wells", "none: the free energy is convex, so the mixture does not separate")]
+    wavelength = model.fastest_wavelength(level)
+    fastest = "none: the mean of the start is outside the spinodal range"
+    if wavelength is not None:
+        rate = model.growth_rate(2 * math.pi / wavelength, level)
+        fastest = f"{wavelength:.6g}, growing at the rate {rate:.6g}"
+    width = model.interface_width
+    return [
+        ("wells", "{:.6g} and {:.6g}".format(*model.wells)),
+        ("spinodal range", "{:.6g} to {:.6g}".format(*model.spinodal)),
+        ("convex split", f"S = {model.splitting:.6g}"),
+        ("interface width", f"{width:.6g}, or {width / cell_width:.3g} cells"),
+        ("interface energy", f"{model.surface_tension:.6g}"),
+        ("fastest-growing wavelength", fastest),
+    ]
+
+
+def _unknowns(mesh: MeshConfig, size: MeshSize) -> str:
+    if mesh.cells is None:
+        return f"{'about ' if mesh.refine else ''}{2 * size.vertices:,}"
+    lattice = {axis: (n << mesh.refine) + 1 for axis, n in zip("xyz", mesh.cells, strict=False)}
+    distinct = math.prod(count - (axis in mesh.periodic) for axis, count in lattice.items())
+    twins = math.prod(lattice.values()) - distinct
+    return f"{2 * (size.vertices - twins):,}"
+
+
+def _box(config: Config) -> tuple[MeshSize, float, Array]:
+    """The box's size, its volume, and its vertices or an even sample of them."""
+    mesh = config.mesh
+    assert mesh.cells is not None and mesh.size is not None
+    most = round(_MOST_SAMPLES ** (1 / len(mesh.cells)))
+    axes = [
+        np.linspace(0, length, min(count << mesh.refine, most) + 1)
+        for count, length in zip(mesh.cells, mesh.size, strict=True)
+    ]
+    points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    return MeshSize.of_box(mesh), math.prod(mesh.size), _in_3d(points)
+
+
+def _mesh_file(config: Config) -> tuple[MeshSize, float, Array]:
+    assert config.mesh.file is not None
+    chunk = MeshChunk.read(MPI.COMM_SELF, config.mesh.file)
+    chunk.named_walls(config.boundary)
+    points = chunk.points.local
+    size = chunk.size().refined(config.mesh.refine)
+    return size, float(simplex_sizes(points[chunk.cells]).sum()), _in_3d(points)
+
+
+def _in_3d(points: Array) -> Array:
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))

@@ -1,0 +1,162 @@
+"""Checkpoints: one part per rank, in vertex ids, so that any number of ranks can read them.
+
+A checkpoint is written under a draft name and then renamed. Every file in it is a .npz
+archive, whose checksums show any damage.
+"""
+
+import json
+import logging
+import lzma
+import zipfile
+import zlib
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chfem.errors import InputError
+from chfem.files.atomic import draft_of, flush_to_disk
+from chfem.files.results.folder import CHECKPOINTS, remove, remove_drafts
+from chfem.files.results.history import has_row
+from chfem.mesh.blocks import BlockArray
+from chfem.problem import Problem
+from chfem.stepping.past import Past
+from chfem.stepping.stepper import Position
+from chfem.system.parallel import on_root, together
+
+logger = logging.getLogger("chfem")
+
+FORMAT = 1
+_KEPT = 2
+# What the zip and .npy readers raise on a file with a wrong byte somewhere.
+_SIGNS_OF_DAMAGE = (
+    *(OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError),
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+)
+
+
+class _Damaged(InputError):
+    pass
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    past: Past
+    position: Position
+    history_length: int
+    snapshots: list[tuple[int, float]]
+
+
+def save(folder: Path, problem: Problem, checkpoint: Checkpoint) -> None:
+    comm = problem.comm
+    final = folder / "checkpoint" / f"step_{checkpoint.position.step:010d}"
+    draft = draft_of(final)
+    record = {
+        "format": FORMAT,
+        "parts": comm.size,
+        "position": asdict(checkpoint.position),
+        "step_sizes": checkpoint.past.sizes,
+        "history_length": checkpoint.history_length,
+        "snapshots": checkpoint.snapshots,
+    }
+    try:
+        on_root(comm, lambda: draft.mkdir(parents=True))
+        with together(comm):
+            states = {f"state_{age}": state for age, state in enumerate(checkpoint.past.states)}
+            _write(draft / f"part_{comm.rank}.npz", ids=problem.unknowns.ids, **states)
+            if comm.rank == 0:
+                _write(draft / "record.npz", json=np.array(json.dumps(record)))
+        on_root(comm, _publish, draft, final)
+    except OSError:
+        on_root(comm, remove, draft)
+        raise
+
+
+def load_newest(folder: Path, problem: Problem) -> Checkpoint | None:
+    """The newest checkpoint that is whole, or None if the run never wrote one."""
+    candidates = on_root(problem.comm, _oldest_first, folder)
+    for path in reversed(candidates):
+        try:
+            return _load(path, problem)
+        except _Damaged as damage:
+            logger.warning("%s is damaged, and is passed over (%s).", path, damage)
+    if candidates:
+        raise InputError(
+            f"{folder} has no whole checkpoint. Restore one from a copy, or start again with "
+            "--overwrite."
+        )
+    return None
+
+
+def remove_later_than(folder: Path, step: int) -> None:
+    remove_drafts(folder)
+    for path in _oldest_first(folder):
+        if int(path.name.removeprefix("step_")) > step:
+            remove(path)
+
+
+def _load(path: Path, problem: Problem) -> Checkpoint:
+    comm, unknowns = problem.comm, problem.unknowns
+    record = on_root(comm, _read_record, path)
+    ages = range(len(record["step_sizes"]) + 1)
+    ids, rows = [np.empty(0, dtype=np.int64)], [np.empty((0, len(ages), 2))]
+    with together(comm):
+        for number in range(comm.rank, record["parts"], comm.size):
+            part = _read(path / f"part_{number}.npz", "ids", *(f"state_{age}" for age in ages))
+            ids.append(part[0])
+            rows.append(np.moveaxis(np.stack(part[1:]), 2, 0))
+    if comm.allreduce(sum(map(len, ids))) != unknowns.count:
+        raise _Damaged("its parts do not add up to the mesh")
+    by_id = BlockArray.sum_of(
+        comm, problem.domain.vertex_count, np.concatenate(ids), np.concatenate(rows)
+    )
+    mine = by_id.fetch(unknowns.ids)
+    # Hints to the solver may come and go between versions of one format.
+    known = {field.name for field in fields(Position)}
+    return Checkpoint(
+        Past(tuple(mine[:, age].T.copy() for age in ages), tuple(record["step_sizes"])),
+        Position(**{name: value for name, value in record["position"].items() if name in known}),
+        record["history_length"],
+        [(step, time) for step, time in record["snapshots"]],
+    )
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    record = json.loads(str(_read(path / "record.npz", "json")[0]))
+    if record["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {record['format']}, and this chfem reads formats up to {FORMAT}. "
+            "Install a newer chfem."
+        )
+    history = path.parents[1] / "history.csv"
+    if not has_row(history, record["position"]["step"], ending_at=record["history_length"]):
+        raise _Damaged("history.csv has been changed, or lacks some of its rows")
+    return record
+
+
+def _read(path: Path, *names: str) -> list[np.ndarray]:
+    try:
+        with path.open("rb") as file, np.load(file) as archive:
+            if archive.zip.testzip() is not None:
+                raise ValueError("a checksum is wrong")
+            return [archive[name] for name in names]
+    except _SIGNS_OF_DAMAGE as error:
+        raise _Damaged(f"{path.name}: {error}") from error
+
+
+def _write(path: Path, **arrays: Any) -> None:
+    np.savez(path, **arrays)
+    flush_to_disk(path)
+
+
+def _oldest_first(folder: Path) -> list[Path]:
+    return sorted(folder.glob(CHECKPOINTS))
+
+
+def _publish(draft: Path, final: Path) -> None:
+    flush_to_disk(draft)
+    draft.rename(final)
+    flush_to_disk(final.parent)
+    for old in _oldest_first(final.parents[1])[:-_KEPT]:
+        remove(old)

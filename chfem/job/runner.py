@@ -1,0 +1,159 @@
+"""A whole run: checking its input, taking its folder, and starting or resuming it."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from chfem.config import Config, load_config
+from chfem.discrete.assembled.ritz import StartFunction
+from chfem.errors import InputError, SettingError
+from chfem.files.results import Result, open_run
+from chfem.files.results.folder import FolderLock, earlier_run
+from chfem.job import checkpoint, summary
+from chfem.job.interruptions import Interruptions
+from chfem.job.progress import Progress
+from chfem.job.recorder import Recorder
+from chfem.job.watchers import Loop
+from chfem.problem import Problem
+from chfem.simulation import State
+from chfem.stepping.snapshot_times import ROUND_OFF
+from chfem.system.launcher import refuse_foreign_launcher
+from chfem.system.parallel import end_all_on_uncaught_exceptions, log_on_root_only, on_root
+from chfem.system.timing import petsc_log
+
+
+def run(
+    config: str | PathLike[str] | Mapping[str, Any] | Config,
+    output: str | PathLike[str] | None = None,
+    *,
+    initial: StartFunction | None = None,
+    observers: Iterable[Callable[[State], object]] = (),
+    stop_when: Callable[[State], bool] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
+    comm: MPI.Comm | None = None,
+) -> Result:
+    """Run a config into the folder `output` (default: results/ and the config's name).
+
+    Every rank calls each of the `observers` with each new state, and the run finishes early
+    once `stop_when` is true on any rank. After a signal or at the wall-time limit, the result's
+    status is "stopped". Raises `InputError` before anything is written, and `RunError` later.
+    An observer's exception is raised on every rank, after a checkpoint.
+    """
+    comm = comm or MPI.COMM_WORLD
+    end_all_on_uncaught_exceptions(comm)
+    job = Job(
+        on_root(comm, load_config, config),
+        None if output is None else Path(output),
+        comm,
+        time.monotonic(),
+        initial,
+        tuple(observers),
+        stop_when,
+        resume,
+        overwrite,
+        quiet,
+    )
+    job.execute()
+    return open_run(job.folder)
+
+
+@dataclass(frozen=True)
+class Job:
+    config: Config
+    output: Path | None
+    comm: MPI.Comm
+    started: float  # on the monotonic clock; the wall-time limit counts from here
+    initial: StartFunction | None = None
+    observers: tuple[Callable[[State], object], ...] = ()
+    stop_when: Callable[[State], bool] | None = None
+    resume: bool = False
+    overwrite: bool = False
+    quiet: bool = False
+    interruptions: Interruptions | None = None  # a sweep's, which outlast this job
+
+    @property
+    def folder(self) -> Path:
+        return self.output or Path("results") / self.config.name
+
+    def execute(self) -> str:
+        """Returns the status: finished or stopped."""
+        refuse_foreign_launcher()
+        log_on_root_only(self.comm)
+        if self.resume and self.overwrite:
+            raise InputError("A run can resume or overwrite, not both. Choose one.")
+        startup = time.monotonic() - self.started
+        with ExitStack() as stack:
+            interruptions = self.interruptions or stack.enter_context(
+                Interruptions(self.config.checkpoint.wall_time, self.started)
+            )
+            stack.enter_context(petsc_log(self.config.solver.petsc, self.comm))
+            lock = FolderLock(self.folder)
+            stack.callback(lock.release)
+            earlier = on_root(self.comm, self._inspect_folder, lock.acquire_if_used_before)
+
+            problem = Problem(self.config, self.comm)
+            stack.push(lambda kind, error, trace: problem.close(error))
+            resumed = self._begin(problem, earlier)
+            # Only now, with all input found good, is anything written.
+            if on_root(self.comm, self._inspect_folder, lock.acquire) != earlier:
+                raise InputError(f"Another job has just written to {self.folder}. Try again.")
+
+            recorder = Recorder(self.folder, problem, self.started, startup)
+            progress = Progress(problem, self.quiet)
+            stack.callback(recorder.close)
+            stack.callback(progress.close)
+            progress.start(resumed is not None)
+            recorder.open(earlier, resumed)
+            private = self.comm.Dup()
+            stack.callback(private.Free)
+            loop = Loop(
+                problem, recorder, progress, interruptions, self.observers, self.stop_when, private
+            )
+            return loop.run(from_start=resumed is None)
+
+    def _inspect_folder(self, lock: Callable[[], None]) -> dict[str, Any] | None:
+        try:
+            lock()
+            earlier = earlier_run(self.folder, may_exist=self.resume or self.overwrite)
+        except OSError as error:
+            raise InputError(f"{self.folder} cannot be used: {error.strerror}.") from error
+        if earlier is not None and self.resume:
+            summary.refuse_another_problem(self.config, self.folder, earlier)
+        source = self.config.initial.file
+        if earlier is not None and source is not None:
+            place = self.folder.resolve()
+            if source.resolve() in (place, place / "fields.pvd") or (
+                source.resolve().parent == place / "fields"
+            ):
+                cause = "is the run that would be replaced. Give another folder with -o."
+                raise self.config.locate(SettingError("initial.file", cause))
+        return earlier
+
+    def _begin(
+        self, problem: Problem, earlier: dict[str, Any] | None
+    ) -> checkpoint.Checkpoint | None:
+        resumed = None
+        if earlier is not None and self.resume:
+            summary.refuse_another_mesh(problem, self.folder, earlier)
+            resumed = checkpoint.load_newest(self.folder, problem)
+            if resumed is None and summary.has_saved_steps(earlier):
+                raise InputError(
+                    f"The run in {self.folder} has lost its checkpoints. Restore checkpoint/ from "
+                    "a copy, or start again with --overwrite."
+                )
+        if resumed is None:
+            problem.start(self.initial)
+        elif resumed.position.time * (1 - ROUND_OFF) > self.config.time.end:
+            cause = f"the run has already reached t = {resumed.position.time:g}. Give a later end."
+            raise self.config.locate(SettingError("time.end", cause))
+        else:
+            problem.resume(resumed.past, resumed.position)
+        return resumed

@@ -1,0 +1,103 @@
+"""run.json, and the test that a resumed run is still the same problem."""
+
+import resource
+import sys
+from pathlib import Path
+from typing import Any
+
+from chfem.config import Config
+from chfem.errors import SettingError
+from chfem.files.results.manifest import NEWEST_FORMAT
+from chfem.problem import Problem
+from chfem.system import stack
+
+_PHASES = (
+    *("setup", "steps", "residual", "jacobian", "multigrid_setup", "linear_solve"),
+    *("output", "checkpoint"),
+)
+
+
+def summarize(
+    problem: Problem, status: str, message: str | None, startup: float, total: float
+) -> dict[str, Any]:
+    """Collective. The timings and the memory are those of this job alone."""
+    config, domain, stepper, model = problem.config, problem.domain, problem.stepper, problem.model
+    # Linux counts in kilobytes, and macOS in bytes.
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peaks = problem.comm.allgather(peak * (1 if sys.platform == "darwin" else 1024))
+    timings = {phase: problem.timings.seconds[phase] for phase in _PHASES}
+    return {
+        "format": NEWEST_FORMAT,
+        "status": status,
+        "message": message,
+        "versions": stack.versions(),
+        "ranks": problem.comm.size,
+        "unknowns": 2 * problem.unknowns.count,
+        "cells": domain.size.cells,
+        "dimension": domain.dimension,
+        "volume": domain.volume,
+        "model": {"wells": model.wells, "interface_width": model.interface_width},
+        "solver": {
+            "preset": config.solver.preset,
+            "multigrid": stepper.newton.multigrid,
+            "options": stepper.newton.options.values,
+            "multigrid_setups": stepper.newton.linear.setups,
+        },
+        "steps": stepper.position.step,
+        "rejected_steps": stepper.position.rejected_steps,
+        "time": stepper.position.time,
+        "timings": {"startup": startup, **timings, "total": total},
+        "peak_memory_bytes": sum(peaks),
+        "peak_memory_bytes_on_one_rank": max(peaks),
+        "pfhub_file": config.output.pfhub and f"free_energy_{config.output.pfhub}.csv",
+        "problem": _defining_settings(config),
+        "mesh_checksum": domain.checksum,
+    }
+
+
+def with_earlier_costs(summary: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
+    """The timings and the memory of a resumed run, over all of its jobs."""
+    before = earlier.get("timings", {})
+    return {
+        "timings": {phase: own + before.get(phase, 0) for phase, own in summary["timings"].items()},
+        **{
+            peak: max(summary[peak], earlier.get(peak, 0))
+            for peak in ("peak_memory_bytes", "peak_memory_bytes_on_one_rank")
+        },
+    }
+
+
+def has_saved_steps(earlier: dict[str, Any]) -> bool:
+    """run.json counts steps only after a checkpoint, or when writing has failed."""
+    return bool(earlier.get("steps")) and earlier.get("status") != "failed"
+
+
+def refuse_another_problem(config: Config, folder: Path, earlier: dict[str, Any]) -> None:
+    now, before = _defining_settings(config), earlier.get("problem", {})
+    for key in now | before:
+        if now.get(key) != before.get(key):
+            cause = (
+                f"is {now.get(key, 'not set')} now, but the run in {folder} had "
+                f"{before.get(key, 'none')}. A run resumes only with its own mesh, model, walls "
+                "and start: give another folder, or --overwrite."
+            )
+            raise config.locate(SettingError(key, cause))
+
+
+def refuse_another_mesh(problem: Problem, folder: Path, earlier: dict[str, Any]) -> None:
+    if problem.domain.checksum != earlier.get("mesh_checksum"):
+        cause = f"this is not the mesh of the run in {folder}. Give another folder, or --overwrite."
+        raise problem.config.locate(SettingError("mesh.file", cause))
+
+
+def _defining_settings(config: Config) -> dict[str, Any]:
+    """By dotted key. Files may move with the run, so their paths are left out."""
+    sections = config.model_dump(mode="json", include={"mesh", "model", "boundary", "initial"})
+    sections["mesh"]["file"] = config.mesh.file and "a file"
+    sections["initial"]["file"] = config.initial.file and config.initial.file.name
+    return {
+        f"{section}.{key}": "".join(value.split()) if isinstance(value, str) else value
+        for section, settings in sections.items()
+        for key, value in settings.items()
+        if value is not None
+    }

@@ -1,6 +1,0 @@
-"""Reading a run's folder, also while it is being written. Needs neither MPI nor a renderer."""
-
-from chfem.results.run import Result, open_run
-from chfem.results.snapshot import Snapshot
-
-__all__ = ["Result", "Snapshot", "open_run"]

@@ -1,0 +1,1 @@
+"""What chfem runs on: MPI, PETSc, DOLFINx, the compiler and its cache, the launcher, clocks."""

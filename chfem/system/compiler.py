@@ -1,0 +1,125 @@
+"""Compiling forms and kernels, into a cache that many jobs may share."""
+
+import atexit
+import ctypes
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from chfem.errors import RunError
+
+# Not native: the nodes of a cluster share a home folder and differ in their processors.
+_FLAGS = ["-O3", "-g0", "-fno-math-errno"]
+_LONGEST_COMPILE_SECONDS = 24 * 3600
+
+
+def compiler_command() -> list[str] | None:
+    for candidate in (os.environ.get("CC"), sysconfig.get_config_var("CC"), "cc"):
+        if candidate and shutil.which(shlex.split(candidate)[0]):
+            return shlex.split(candidate)
+    return None
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """The user's cache if it can be written, or else a private temporary one."""
+    try:
+        root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(os.environ.get("CHFEM_CACHE_DIR") or Path(root) / "chfem").absolute()
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            os.write(probe.fileno(), b"probe")
+    except (OSError, RuntimeError):
+        folder = Path(tempfile.mkdtemp(prefix="chfem-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def compile_form(form: Any, comm: Any) -> Any:
+    """Compile a UFL form. Collective.
+
+    FFCx locks its cache with a file that outlives a killed compile. So a form is compiled in
+    a folder of its own, which gets its lasting name only when it is complete.
+    """
+    import dolfinx
+    import ffcx
+
+    from chfem.system.parallel import on_root
+
+    recipe = (form.signature(), dolfinx.__version__, ffcx.__version__, sys.version, _FLAGS)
+    folder, lasting = on_root(comm, _folder_to_compile_in, f"form_{_digest(recipe)}")
+    options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS, "timeout": 120}
+    try:
+        try:
+            compiled = dolfinx.fem.form(form, jit_options=options)
+        except Exception as error:  # cffi, setuptools and DOLFINx each have their own kinds
+            raise RunError(
+                f"A form could not be compiled in {folder.parent}: {error}. Check the C compiler, "
+                "Python's headers and the free space there, or empty that folder."
+            ) from error
+        comm.Barrier()
+        if comm.rank == 0 and folder != lasting:
+            with suppress(OSError):  # another job was quicker
+                folder.rename(lasting)
+    finally:
+        if comm.rank == 0 and folder != lasting:
+            shutil.rmtree(folder, ignore_errors=True)
+    return compiled
+
+
+@functools.cache
+def load_library(source: Path, *definitions: str) -> ctypes.CDLL:
+    """Compile one C file, unless the cache has it, and load it."""
+    command = [*_required_compiler(), *_FLAGS, "-shared", "-fPIC", *definitions]
+    library = cache_folder() / f"{source.stem}_{_digest((source.read_bytes(), command))}.so"
+    if not library.exists():
+        with tempfile.TemporaryDirectory(prefix="partial_", dir=library.parent) as scratch:
+            built = Path(scratch) / library.name
+            outcome = subprocess.run(
+                [*command, str(source), "-o", str(built)], capture_output=True, text=True
+            )
+            if outcome.returncode:
+                raise RunError(f"{command[0]} could not compile {source}:\n{outcome.stderr}")
+            built.replace(library)
+    return ctypes.CDLL(str(library))
+
+
+def _required_compiler() -> list[str]:
+    command = compiler_command()
+    if command is None:
+        raise RunError("No C compiler was found for the forms. Install gcc, or name one in CC.")
+    return command
+
+
+def _folder_to_compile_in(name: str) -> tuple[Path, Path]:
+    lasting = cache_folder() / name
+    if lasting.exists():
+        if all(any(lasting.glob(pattern)) for pattern in ("*.so", "*.c", "*.cached")):
+            return lasting, lasting
+        # Clusters purge old files from scratch space one by one, and leave the folders.
+        shutil.rmtree(lasting, ignore_errors=True)
+    _required_compiler()
+    _remove_killed_compiles()
+    return Path(tempfile.mkdtemp(prefix="partial_", dir=cache_folder())), lasting
+
+
+def _remove_killed_compiles() -> None:
+    for folder in cache_folder().glob("partial_*"):
+        with suppress(OSError):  # another job has removed it
+            if time.time() - folder.stat().st_mtime > _LONGEST_COMPILE_SECONDS:
+                shutil.rmtree(folder)
+
+
+def _digest(recipe: object) -> str:
+    return hashlib.sha256(repr((recipe, platform.machine())).encode()).hexdigest()[:20]
