@@ -7,11 +7,11 @@ import pytest
 
 import chfem  # noqa: F401  (one thread per rank, before NumPy loads)
 
+# A child process may import any test module.
+FOLDERS = sorted({path.parent for path in Path(__file__).parent.rglob("*.py")})
 # Taken before any test starts MPI, which leaves variables behind that confuse a child mpirun.
 ENVIRONMENT = dict(os.environ) | {
-    "PYTHONPATH": os.pathsep.join(
-        filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
-    ),
+    "PYTHONPATH": os.pathsep.join(filter(None, [*map(str, FOLDERS), os.environ.get("PYTHONPATH")])),
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",

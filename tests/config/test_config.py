@@ -166,5 +166,5 @@ model = build_model(load_config({LEAST}).model)
 model.fastest_wavelength(0), model.free_energy.derivative.polynomial
 print(*{{"sympy", "scipy", "ufl", "petsc4py", "mpi4py", "dolfinx"}} & set(sys.modules))
 """
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     assert subprocess.check_output([sys.executable, "-c", script], cwd=root).strip() == b""

@@ -7,7 +7,7 @@ from pathlib import Path
 from chfem.config import Config, document, formula, json_schema, load_config, root, running
 from chfem.model import build, phases
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 GENERATED = re.compile(r"(?<=test_config_docs.py -->\n).*(?=<!-- end of generated)", re.DOTALL)
 
 

@@ -8,7 +8,7 @@ from problems import Outcome, paper_problem
 import chfem
 from chfem.sweep.study import load_study
 
-CHECKOUT = Path(__file__).parent.parent
+CHECKOUT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("experiment", [1, 3, 7])

@@ -16,7 +16,7 @@ import pytest
 from chfem.errors import InputError
 from chfem.files.mesh_file import read_mesh_file
 
-CONFIGS = Path(__file__).parents[1] / "configs"
+CONFIGS = Path(__file__).parents[2] / "configs"
 needs_gmsh = pytest.mark.skipif(
     not (importlib.util.find_spec("gmsh") or shutil.which("gmsh")), reason="needs Gmsh"
 )

@@ -13,7 +13,7 @@ from conftest import ENVIRONMENT
 import chfem
 from chfem.cli import commands
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

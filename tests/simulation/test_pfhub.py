@@ -7,7 +7,7 @@ import pytest
 
 import chfem
 
-CONFIGS = Path(__file__).parents[1] / "configs/pfhub"
+CONFIGS = Path(__file__).parents[2] / "configs/pfhub"
 TIMES = [5, 10, 20, 50, 100, 200, 500, 1000]
 # 1b by a cosine spectral method on 256² points with steps of 0.1.
 SPECTRAL = [317.02, 304.12, 209.43, 166.69, 129.88, 111.45, 92.20, 73.98]

@@ -15,7 +15,7 @@ import numpy
 import pytest
 from conftest import ENVIRONMENT
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 SUPPORT = ROOT / "scripts/support"
 
 # Has no DOLFINx, makes a "venv" that holds itself, and installs nothing.
