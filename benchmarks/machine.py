@@ -1,4 +1,4 @@
-"""The processor and the software stack. Runs in a process of its own, since it starts MPI."""
+"""The processor and the software  Runs in a process of its own, since it starts MPI."""
 
 import os
 import platform
@@ -15,12 +15,13 @@ def processor() -> str:
 
 
 def describe() -> Record:
-    from chfem.system import stack
+    from chfem.system.petsc import has_hypre
+    from chfem.system.versions import versions
 
     return {
         "processor": f"{processor()}, {os.cpu_count()} cores",
-        "versions": stack.versions(),
-        "hypre": stack.has_hypre(),
+        "versions": versions(),
+        "hypre": has_hypre(),
     }
 
 

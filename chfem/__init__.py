@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from chfem.config import Config, load_config
     from chfem.files.results import Result, open_run
     from chfem.job.runner import run
-    from chfem.simulation import Simulation, State
+    from chfem.simulation import Simulation
+    from chfem.stepping.moments import State
 
 __all__ = [
     "ChfemError",
@@ -40,7 +41,7 @@ _HOMES = {
     "open_run": "files.results",
     "run": "job.runner",
     "Simulation": "simulation",
-    "State": "simulation",
+    "State": "stepping.moments",
 }
 
 

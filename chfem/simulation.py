@@ -1,39 +1,115 @@
-"""The time loop."""
+"""The time loop, which puts the layers below together, and its public face."""
 
+import logging
 import time
 import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
 from types import TracebackType
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from chfem.config import Config, load_config
-from chfem.discrete.assembled.ritz import StartFunction
-from chfem.errors import ChfemError
-from chfem.problem import Problem
+from chfem.discrete import advice
+from chfem.discrete.assembled.discretisation import Assembled
+from chfem.discrete.fields import Fields
+from chfem.discrete.functions import Functions
+from chfem.discrete.start import StartFunction, starting_field
+from chfem.errors import ChfemError, SettingError
+from chfem.model import build_model
+from chfem.stepping.moments import Moment, Setup, State
+from chfem.stepping.past import Past
+from chfem.stepping.stepper import Position, Stepper
+from chfem.system import petsc
+from chfem.system.parallel import enter
+from chfem.system.timing import Timings
+
+logger = logging.getLogger("chfem")
 
 
-@dataclass(frozen=True)
-class State:
-    """A run after `step` steps: one row of history.csv, and the fields.
+class TimeLoop:
+    """After `start` or `resume`, iterating gives a `Moment` for the start and for each step."""
 
-    `phi` and `mu` are DOLFINx functions that the next step overwrites. Copy them to keep them.
-    """
+    def __init__(self, config: Config, comm: MPI.Comm, timings: Timings) -> None:
+        petsc.refuse_other_scalars()
+        self._config, self._comm, self._timings = config, comm, timings
+        with self._setting_up():
+            self._model = build_model(config.model)
+            self.discretisation = Assembled(config, comm)
+        self._functions = Functions(self.discretisation.function_space)
+        self._start_is_due = self._closed = False
 
-    step: int
-    time: float
-    step_size: float
-    energy: float
-    mass: float
-    min: float
-    max: float
-    newton_iterations: int
-    linear_iterations: int
-    seconds: float
-    phi: Any
-    mu: Any
+    def start(self, function: StartFunction | None) -> None:
+        with self._setting_up():
+            phi = starting_field(self._config, self.discretisation, self._model, function)
+        self.resume(Past((Fields.of(phi=phi, mu=np.zeros_like(phi)),)), None)
+        self._start_is_due = True
+
+    def resume(self, past: Past, position: Position | None) -> None:
+        config, model, mesh = self._config, self._model, self.discretisation.facts
+        with self._setting_up():
+            self._stepper = Stepper(
+                config, self.discretisation, model, past, position, self._timings
+            )
+        self.setup = Setup(mesh, model, self._stepper.newton.method)
+        self.snes = self._stepper.newton.snes
+        for warning in advice.warnings(config, model, mesh.size, mesh.volume):
+            logger.warning(warning)
+
+    def expect_observers(self) -> None:
+        """One rank alone may ask for `state.phi`, but only all together can make it."""
+        if self._comm.size > 1:
+            self._functions.make()
+
+    def __iter__(self) -> Iterator[Moment]:
+        """Raises `StepFailed`. After a `break`, iterating again goes on."""
+        if self._closed:
+            raise ValueError("This simulation is closed.")
+        if self._start_is_due:
+            self._start_is_due = False
+            yield self.now()
+        while not (self._closed or self._stepper.is_done):
+            started = time.perf_counter()
+            with self._timings.measure("steps"):
+                self._stepper.advance()
+                moment = self.now(started)
+            yield moment
+
+    def now(self, started: float | None = None) -> Moment:
+        stepper, unknowns = self._stepper, self.discretisation.unknowns
+        past, position = stepper.past, stepper.position
+        self._functions.show(past.states[0])
+        state = State(
+            step=position.step,
+            time=position.time,
+            step_size=past.sizes[0] if past.sizes else 0.0,
+            energy=position.energy,
+            mass=unknowns.mean(past.phi) * self.setup.mesh.volume,
+            min=-unknowns.largest(-past.phi),
+            max=unknowns.largest(past.phi),
+            newton_iterations=stepper.newton_iterations,
+            linear_iterations=stepper.linear_iterations,
+            seconds=0.0 if started is None else time.perf_counter() - started,
+            _functions=self._functions,
+        )
+        setups = stepper.newton.multigrid_setups
+        return Moment(state, past, position, setups, stepper.is_done, stepper.is_steady)
+
+    def close(self, error: BaseException | None = None) -> None:
+        """Free PETSc's objects. That is collective, so not after an error on one rank only."""
+        self._closed = True
+        if error is None or isinstance(error, ChfemError) or self._comm.size == 1:
+            self.discretisation.unknowns.close()
+
+    @contextmanager
+    def _setting_up(self) -> Iterator[None]:
+        try:
+            with self._timings.measure("setup"):
+                yield
+        except SettingError as error:
+            raise self._config.locate(error) from None
 
 
 class Simulation:
@@ -46,37 +122,31 @@ class Simulation:
     def __init__(
         self, config: Config, *, initial: StartFunction | None = None, comm: MPI.Comm | None = None
     ) -> None:
+        comm = enter(comm)
         self.config = load_config(config)
-        self._problem = problem = Problem(self.config, comm or MPI.COMM_WORLD)
+        self._loop = loop = TimeLoop(self.config, comm, Timings())
         try:
-            problem.start(initial)
+            loop.start(initial)
         except ChfemError:
-            problem.close()
+            loop.close()
             raise
-        self._start_is_due, self._closed = True, False
-        if problem.comm.size == 1:  # on several ranks, collectors run at different moments
-            weakref.finalize(self, problem.close).atexit = False
+        loop.expect_observers()
+        if comm.size == 1:  # on several ranks, collectors run at different moments
+            weakref.finalize(self, loop.close).atexit = False
 
     @property
     def snes(self) -> Any:
         """The live PETSc solver, to look at."""
-        return self._problem.stepper.newton.snes
+        return self._loop.snes
 
     def __iter__(self) -> Iterator[State]:
         """After a `break`, iterating again goes on from where the run stands."""
-        if self._closed:
-            raise ValueError("This simulation is closed.")
-        if self._start_is_due:
-            self._start_is_due = False
-            yield current_state(self._problem)
-        for state in steps(self._problem):
-            yield state
-            if self._closed:
-                return
+        for moment in self._loop:
+            yield moment.state
 
     def close(self) -> None:
         """Free the solver's memory now."""
-        self.__exit__(None, None, None)
+        self._loop.close()
 
     def __enter__(self) -> "Simulation":
         return self
@@ -84,35 +154,4 @@ class Simulation:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._closed = True
-        self._problem.close(error)
-
-
-def steps(problem: Problem) -> Iterator[State]:
-    while not problem.stepper.is_done:
-        started = time.perf_counter()
-        with problem.timings.measure("steps"):
-            problem.stepper.advance()
-            state = current_state(problem, started)
-        yield state
-
-
-def current_state(problem: Problem, started: float | None = None) -> State:
-    stepper, unknowns = problem.stepper, problem.unknowns
-    mu, phi = stepper.past.states[0]
-    unknowns.spread(mu, problem.mu)
-    unknowns.spread(phi, problem.phi)
-    return State(
-        step=stepper.position.step,
-        time=stepper.position.time,
-        step_size=stepper.past.sizes[0] if stepper.past.sizes else 0.0,
-        energy=stepper.position.energy,
-        mass=unknowns.mean(phi) * problem.domain.volume,
-        min=-unknowns.largest(-phi),
-        max=unknowns.largest(phi),
-        newton_iterations=stepper.newton_iterations,
-        linear_iterations=stepper.linear_iterations,
-        seconds=0.0 if started is None else time.perf_counter() - started,
-        phi=problem.phi,
-        mu=problem.mu,
-    )
+        self._loop.close(error)

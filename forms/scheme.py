@@ -13,6 +13,9 @@ from ufl.core.expr import Expr
 
 from .energy import Density, derivative
 
+# Of the quadrature for (m ∇μ, ∇ν): exact for c(1 − c), and accurate enough for P1 with any other m.
+MOBILITY_DEGREE = 2
+
 
 def mass(u: Expr, v: Argument) -> Form:
     """(u, v): the matrix M"""

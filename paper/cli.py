@@ -47,15 +47,13 @@ def main(
     try:
         failure = None
         if not report_only:
-            from mpi4py import MPI
-
             from chfem.sweep.job import SweepJob
-            from chfem.system.parallel import end_all_on_uncaught_exceptions
+            from chfem.system.parallel import enter
 
-            end_all_on_uncaught_exceptions(MPI.COMM_WORLD)
+            comm = enter()
             study = plan(experiments or EXPERIMENTS, multigrid, full, largest, steps)
             try:
-                if SweepJob(study, output, MPI.COMM_WORLD, time.monotonic()).execute() == "stopped":
+                if SweepJob(study, output, comm, time.monotonic()).execute() == "stopped":
                     sys.exit(os.EX_TEMPFAIL)
             except RunError as error:
                 failure = error  # the other runs are still worth a report

@@ -16,7 +16,12 @@ ENVIRONMENT = dict(os.environ) | {
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    # Tests run side by side, so a rank that waits must leave its core to others.
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1",
 }
+ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # or each child would compile chfem again
 
 
 def python_command(*arguments, ranks=1):
@@ -51,7 +56,7 @@ def command(python):
 
 @pytest.fixture
 def needs_hypre():
-    from chfem.system.stack import has_hypre
+    from chfem.system.petsc import has_hypre
 
     if not has_hypre():
         assert not os.environ.get("CHFEM_REQUIRE_HYPRE"), "this stack must have hypre"

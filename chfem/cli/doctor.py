@@ -3,9 +3,10 @@
 import importlib.util
 import shutil
 
+import click
+
+from chfem.cli.shared import is_first_process
 from chfem.errors import ChfemError
-from chfem.plot import renderer_problem
-from chfem.system.compiler import cache_folder, compiler_command
 from chfem.system.launcher import refuse_foreign_launcher
 from chfem.version import __version__
 
@@ -15,8 +16,20 @@ _GET_DOLFINX = (
 )
 
 
-def examine() -> tuple[str, bool]:
+@click.command()
+def doctor() -> int:
+    """Check the installation: versions, MPI, hypre, compiler, cache and rendering."""
+    findings, healthy = _examine()
+    if is_first_process():
+        click.echo(findings)
+    return 0 if healthy else 1
+
+
+def _examine() -> tuple[str, bool]:
     """The findings, and whether simulations can run."""
+    from chfem.plot import renderer_problem
+    from chfem.system.compiler import cache_folder, compiler_command
+
     findings, healthy = _solver_findings()
     compiler = compiler_command()
     has_gmsh = importlib.util.find_spec("gmsh") or shutil.which("gmsh")
@@ -35,21 +48,22 @@ def _solver_findings() -> tuple[dict[str, str], bool]:
         refuse_foreign_launcher()
         from mpi4py import MPI
 
-        from chfem.system import stack
+        from chfem.system import petsc
+        from chfem.system.versions import versions
     except ChfemError as error:
         return {"chfem": __version__, "PROBLEM": str(error)}, False
     except (ImportError, RuntimeError) as error:
         return {"chfem": __version__, "dolfinx": f"MISSING ({error}): {_GET_DOLFINX}"}, False
-    findings = stack.versions() | {
+    findings = versions() | {
         "mpirun": shutil.which("mpirun") or "not on the PATH",
         "ranks": str(MPI.COMM_WORLD.size),
         "hypre": "yes"
-        if stack.has_hypre()
+        if petsc.has_hypre()
         else "no: geometric multigrid and GAMG serve instead (scripts/with-image has hypre)",
-        "lu": stack.direct_solver(),
+        "lu": petsc.direct_solver(),
     }
     try:
-        stack.refuse_other_scalars()
+        petsc.refuse_other_scalars()
     except ChfemError as error:
         return findings | {"PROBLEM": str(error)}, False
     return findings, True

@@ -1,15 +1,26 @@
-"""The configs that ship in the package."""
+"""`chfem example`: the configs that ship in the package."""
 
 import difflib
 import re
 from pathlib import Path
 
+import click
+
+from chfem.cli.shared import is_first_process
 from chfem.errors import InputError
 
 _FOLDER = Path(__file__).parents[1] / "configs"
 
 
-def listing() -> str:
+@click.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the bundled configs, or write one into this folder."""
+    if is_first_process():
+        click.echo(_listing() if name is None else _write(name, Path()))
+
+
+def _listing() -> str:
     configs = _bundled()
     width = max(map(len, configs))
     return "\n".join(
@@ -18,7 +29,7 @@ def listing() -> str:
     )
 
 
-def write(name: str, folder: Path) -> str:
+def _write(name: str, folder: Path) -> str:
     """Copy a config and the files that it names. Never replaces a file of the user's."""
     configs, name = _bundled(), name.removesuffix(".yaml")
     if name not in configs:

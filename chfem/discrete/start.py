@@ -1,14 +1,67 @@
-"""The start's values at given points, and its noise."""
+"""The starting field: a formula, a file or a function, and noise."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chfem.config import Config, InitialConfig
 from chfem.config.formula import Formula, parse_formula
+from chfem.discrete.discretisation import Discretisation
+from chfem.discrete.fields import Array
+from chfem.discrete.unknowns import Unknowns
 from chfem.errors import SettingError
 from chfem.model import Model
+from chfem.system.parallel import together
 
-Array = NDArray[np.float64]
+logger = logging.getLogger("chfem")
+
+StartFunction = Callable[[Array], Any]
+
+
+def starting_field(
+    config: Config, discretisation: Discretisation, model: Model, function: StartFunction | None
+) -> Array:
+    """φ at this rank's unknowns. On periodic sides those are the lower side's vertices."""
+    unknowns, points = discretisation.unknowns, discretisation.points()
+    key = start_key(config) if function is None else "initial"
+    with together(unknowns.comm):
+        if function is None:
+            phi = values_at(config, model, points, discretisation.facts.bounds)
+        else:
+            phi = _call(function, points)
+        check_start(key, phi, points, model)
+    if config.initial.projection == "ritz":
+        if function is not None:
+            raise SettingError("initial.projection", "ritz needs a formula, not a function.")
+        nodal, phi = phi, discretisation.ritz_projection(start_formula(config))
+        _warn_if_far_apart(phi, nodal, unknowns)
+    phi = add_noise(phi, unknowns.ids, config.initial)
+    with together(unknowns.comm):
+        check_start("initial.noise" if config.initial.noise else key, phi, points, model)
+    return phi
+
+
+def _call(function: StartFunction, points: Array) -> Array:
+    values = np.asarray(function(points.T), dtype=float)
+    if values.shape not in ((), (len(points),)):
+        raise SettingError(
+            "initial",
+            f"the function was given x of shape (3, {len(points)}) and must return one value "
+            f"for each point, not an array of shape {values.shape}.",
+        )
+    return np.broadcast_to(values, len(points)).copy()
+
+
+def _warn_if_far_apart(projected: Array, nodal: Array, unknowns: Unknowns) -> None:
+    spread = unknowns.norm(nodal - unknowns.mean(nodal))
+    if unknowns.norm(projected - nodal) > spread / 4 + 1e-9 * unknowns.norm(nodal):
+        logger.warning(
+            "initial.projection: the Ritz projection is far from the formula. It sees only the "
+            "gradient, and loses any jump, also across periodic sides. Use nodal."
+        )
 
 
 def start_key(config: Config) -> str:

@@ -1,20 +1,22 @@
-"""The residual and the Jacobian of forms/scheme.py, as PETSc objects."""
+"""The residual and the Jacobian of forms/scheme.py, on any discretisation."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
-import ufl
-from petsc4py import PETSc
 
-from chfem.discrete.assembled.bulk import fastest_bulk
-from chfem.discrete.assembled.unknowns import Array, Unknowns
+from chfem.discrete.discretisation import Coefficient, Discretisation
+from chfem.discrete.fields import Array, Fields
 from chfem.discrete.walls import Walls
-from chfem.forms import scheme
 from chfem.model import Model
-from chfem.system.compiler import compile_form
 
-SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+
+@dataclass(frozen=True)
+class Equations:
+    """One step, in the terms of forms/scheme.py."""
+
+    tau: float
+    phi_old: Array
+    phi_in_mobility: Array
 
 
 class System:
@@ -26,96 +28,87 @@ class System:
     This is the paper's symmetric scaling. It makes both fields' errors comparable.
     """
 
-    def __init__(self, unknowns: Unknowns, model: Model, split: bool) -> None:
-        self.unknowns = unknowns
-        self.model = model
+    def __init__(self, discretisation: Discretisation, model: Model, split: bool) -> None:
+        self.model, self.unknowns = model, discretisation.unknowns
         self.splitting = model.splitting if split else 0.0
-        self._bulk = fastest_bulk(unknowns, model.free_energy, self.splitting)
-        self._walls = None if unknowns.domain.wetting is None else Walls(unknowns, model, split)
-        self._local_force = np.zeros(len(unknowns.domain.ids))
+        self.mass, self.stiffness = discretisation.mass, discretisation.stiffness
+        self.volume = discretisation.facts.volume
+        self.largest_wave_number_squared = discretisation.largest_wave_number_squared
+        self._solve_mass = discretisation.solve_mass
+        self._bulk = discretisation.bulk(model.free_energy, self.splitting)
+        wetting = discretisation.wetting
+        self._walls = None if wetting is None else Walls(wetting, model, split)
 
         self.tau = self.gamma = 1.0
-        self.diffusion = unknowns.matrix()
-        self.hessian = unknowns.matrix()  # with its minus sign
-        blocks = [[self.diffusion, unknowns.mass], [unknowns.mass, self.hessian]]
-        self.jacobian = unknowns.own(PETSc.Mat().createNest(blocks, comm=unknowns.comm))
-        self.fields = [unknowns.own(rows) for rows in self.jacobian.getNestISs()[0]]
+        self.diffusion = discretisation.operator()
+        self.hessian = discretisation.operator()  # with its minus sign
+        self.jacobian = discretisation.matrix_of(
+            {
+                ("mu", "mu"): self.diffusion,
+                ("mu", "phi"): self.mass,
+                ("phi", "mu"): self.mass,
+                ("phi", "phi"): self.hessian,
+            }
+        )
 
-        self._mobility_form = None
-        self.mobility: float | Array = 0.0  # a number, or its values at the unknowns
+        self.mobility: Coefficient = 0.0
+        self._assemble_diffusion = None
         polynomial = model.mobility.polynomial
         if polynomial is not None and polynomial.degree() == 0:
             self.mobility = float(polynomial(0.0))
         else:
-            self._phi_in_mobility = unknowns.function("phi")
-            mobility = model.mobility.to_ufl(self._phi_in_mobility)
-            # φ overshoots the wells a little, and there a mobility may be negative or NaN.
-            mobility = ufl.conditional(ufl.gt(mobility, 0), mobility, 0)
-            form = scheme.stiffness(unknowns.trial, unknowns.test, mobility)
-            # Exact for c(1 − c), and accurate enough for P1 with any other mobility.
-            self._mobility_form = compile_form(scheme.with_degree(form, 2), unknowns.comm)
+            self._assemble_diffusion = discretisation.diffusion(model.mobility)
         self._diffusion_factor: float | None = None
 
-        self._work, self._stiffness_phi = unknowns.vector(), unknowns.vector()
+        self._work = np.empty(self.unknowns.local_count)
         # Of the state last evaluated: dE/dφ as the scheme takes it, and E.
-        self.force = unknowns.vector()
+        self.force = np.empty(self.unknowns.local_count)
         self.energy = np.nan
 
     @property
     def has_variable_mobility(self) -> bool:
-        return self._mobility_form is not None
+        return self._assemble_diffusion is not None
 
-    def begin_step(self, tau: float, gamma: float, phi_old: Array, phi_in_mobility: Array) -> None:
-        unknowns = self.unknowns
+    def begin_step(self, equations: Equations, gamma: float) -> None:
         if gamma != self.gamma:
             self.hessian.scale(self.gamma / gamma)
-        self.tau, self.gamma, self._phi_old = tau, gamma, phi_old
-        unknowns.spread(phi_old, self._bulk.phi_old)
-        if self._mobility_form is not None:
-            unknowns.spread(phi_in_mobility, self._phi_in_mobility)
-            unknowns.assemble(self._mobility_form, self.diffusion)
-            self.diffusion.scale(gamma * tau)
-            self.mobility = self.mobility_at(phi_in_mobility)
-        elif gamma * tau != self._diffusion_factor:
-            self._diffusion_factor = gamma * tau
-            unknowns.stiffness.copy(self.diffusion, SAME_PATTERN)
-            self.diffusion.scale(gamma * tau * self.mobility)
+        self.tau, self.gamma = equations.tau, gamma
+        self._start_from(equations.phi_old)
+        factor = gamma * self.tau
+        if self._assemble_diffusion is not None:
+            self._assemble_diffusion(equations.phi_in_mobility, self.diffusion)
+            self.diffusion.scale(factor)
+            self.mobility = self.mobility_at(equations.phi_in_mobility)
+        elif factor != self._diffusion_factor:
+            self._diffusion_factor = factor
+            self.diffusion.assign(self.stiffness)
+            self.diffusion.scale(factor * self.mobility)
 
-    def evaluate(self, phi: PETSc.Vec) -> None:
+    def evaluate(self, phi: Array) -> None:
         """Set `force` and `energy`."""
-        unknowns, volume = self.unknowns, self.unknowns.domain.volume
-        values = phi.array_r
-        unknowns.spread(values, self._bulk.phi)
-        self._local_force[:] = 0
-        energy = self._bulk.add_force(self._local_force)
-        unknowns.collect(self._local_force, self.force)
+        kappa = self.model.kappa
+        energy = self._bulk.force(phi, self.force)
         if self._walls:
-            energy += volume * self._walls.add_force(values, self._phi_old, self.force.array)
-        unknowns.stiffness.mult(phi, self._stiffness_phi)
-        self.force.axpy(self.model.kappa, self._stiffness_phi)
-        energy += volume * self.model.kappa / 2 * float(values @ self._stiffness_phi.array_r)
-        self.energy = unknowns.comm.allreduce(energy)
+            energy += self.volume * self._walls.add_force(phi, self._phi_old, self.force)
+        self.stiffness.apply(phi, self._work)
+        energy += self.volume * kappa / 2 * float(phi @ self._work)
+        self._work *= kappa
+        self.force += self._work
+        self.energy = self.unknowns.comm.allreduce(energy)
 
-    def residual(self, x: PETSc.Vec, result: PETSc.Vec) -> None:
-        mass = self.unknowns.mass
-        with self.split(x) as (mu, phi), self.split(result) as (balance, potential):
-            self.evaluate(phi)
-            np.subtract(phi.array_r, self._phi_old, out=self._work.array_w)
-            mass.mult(self._work, balance)
-            mass.mult(mu, potential)  # while M is still in the cache
-            self.diffusion.multAdd(mu, balance, balance)
-            potential.axpy(-1 / self.gamma, self.force)
+    def residual(self, state: Fields, result: Fields) -> None:
+        balance, potential = result["mu"], result["phi"]
+        self.evaluate(state.phi)
+        self.mass.apply(np.subtract(state.phi, self._phi_old, out=self._work), balance)
+        self.mass.apply(state.mu, potential)  # while M is still in the cache
+        self.diffusion.apply(state.mu, balance, add=True)
+        potential -= np.multiply(self.force, 1 / self.gamma, out=self._work)
 
     def linearize(self, phi: Array) -> None:
-        unknowns = self.unknowns
-        unknowns.spread(phi, self._bulk.phi)
-        unknowns.local_matrix.data[:] = 0
-        self._bulk.add_curvature(unknowns.local_matrix)
-        unknowns.collect_matrix(self.hessian)
+        self._bulk.curvature(phi, self.hessian)
         if self._walls:
-            self._work.array_w[:] = self._walls.curvature(phi)
-            self.hessian.setDiagonal(self._work, PETSc.InsertMode.ADD_VALUES)
-        self.hessian.axpy(self.model.kappa, unknowns.stiffness, SAME_PATTERN)
+            self.hessian.add_diagonal(self._walls.curvature(phi))
+        self.hessian.add(self.model.kappa, self.stiffness)
         self.hessian.scale(-1 / self.gamma)
 
     def mobility_at(self, phi: Array) -> Array:
@@ -134,31 +127,10 @@ class System:
 
     def equilibrium_potential(self, phi: Array) -> Array:
         """The μ that belongs to a state by itself: M μ = dE/dφ. Sets `energy` too."""
-        unknowns = self.unknowns
-        self._phi_old = phi
-        unknowns.spread(phi, self._bulk.phi_old)
-        self._work.array_w[:] = phi
-        self.evaluate(self._work)
-        ksp = PETSc.KSP().create(unknowns.comm)
-        ksp.setOperators(unknowns.mass)
-        ksp.setType("cg")
-        ksp.getPC().setType("jacobi")
-        ksp.setTolerances(rtol=1e-12)
-        ksp.solve(self.force, self._work)
-        ksp.destroy()
-        return self._work.array_r.copy()
+        self._start_from(phi)
+        self.evaluate(phi)
+        return self._solve_mass(self.force)
 
-    def pair(self) -> PETSc.Vec:
-        """A vector for both fields."""
-        sizes = (2 * self.unknowns.local_count, None)
-        return self.unknowns.own(PETSc.Vec().createMPI(sizes, comm=self.unknowns.comm))
-
-    @contextmanager
-    def split(self, pair: PETSc.Vec) -> Iterator[list[PETSc.Vec]]:
-        """The μ and the φ part of a vector, without a copy."""
-        parts = [pair.getSubVector(rows) for rows in self.fields]
-        try:
-            yield parts
-        finally:
-            for rows, part in zip(self.fields, parts, strict=True):
-                pair.restoreSubVector(rows, part)
+    def _start_from(self, phi_old: Array) -> None:
+        self._phi_old = phi_old
+        self._bulk.begin_step(phi_old)

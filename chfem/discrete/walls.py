@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from chfem.discrete.assembled.unknowns import Array, Unknowns
+from chfem.discrete.fields import Array
 from chfem.errors import SettingError
-from chfem.forms.energy import wall_cubic, wall_range
 from chfem.model import Model
 
 
@@ -18,17 +17,14 @@ def require_two_phases(model: Model) -> tuple[tuple[float, float], float]:
 
 
 class Walls:
-    """The terms of `forms.energy.wall_density`. Results are per volume, as in `Unknowns`."""
+    """The terms of `forms.energy.wall_density`, per volume. `wetting` is the discretisation's."""
 
-    def __init__(self, unknowns: Unknowns, model: Model, split: bool) -> None:
+    def __init__(self, wetting: Array, model: Model, split: bool) -> None:
+        from chfem.forms.energy import wall_cubic, wall_range  # UFL is slow to load
+
         wells, surface_tension = require_two_phases(model)
-        assert unknowns.domain.wetting is not None
-        wetting = unknowns.domain.wetting.copy()
-        wetting[unknowns.domain.owned_count :] = 0
-        total = unknowns.vector()
-        unknowns.collect(wetting, total)
-        self._where = np.flatnonzero(total.array_r)
-        self._weights = total.array_r[self._where]
+        self._where = np.flatnonzero(wetting)
+        self._weights = wetting[self._where]
         self._g = wall_cubic(*wells, surface_tension)(Polynomial.identity(domain=wells))
         self._slope, self._curvature = self._g.deriv(), self._g.deriv(2)
         self._range = wall_range(*wells)

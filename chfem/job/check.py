@@ -6,15 +6,17 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from chfem.config import Config, MeshConfig, dump_config
+from chfem.config import Config, dump_config
 from chfem.discrete import advice
-from chfem.discrete.start import Array, add_noise, check_start, start_key, values_at
+from chfem.discrete.fields import Array
+from chfem.discrete.start import add_noise, check_start, start_key, values_at
 from chfem.discrete.walls import require_two_phases
 from chfem.errors import SettingError
 from chfem.mesh.chunk import MeshChunk, simplex_sizes
 from chfem.mesh.size import MeshSize, has_levels, machine_memory
 from chfem.model import Model, build_model
 from chfem.solver.presets import choose_multigrid
+from chfem.stepping.sizes import FixedSteps
 
 logger = logging.getLogger("chfem")
 
@@ -46,13 +48,14 @@ def _findings(config: Config) -> list[tuple[str, str]]:
         logger.warning(warning)
     if size.memory() > machine_memory():
         logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)
-    steps = f"{math.ceil(config.time.end / config.time.step * (1 - 1e-12)):,}"
+    steps = f"{FixedSteps(config.time).count:,}"
+    about = "about " if config.mesh.file and config.mesh.refine else ""
     with_lu = ", and the LU factors" if multigrid is None else ""
     return [
         *_model_findings(model, float(phi.mean()), size.cell_width(volume)),
         ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {phi.mean():.4g}"),
         ("cells", f"{size.cells:,}"),
-        ("unknowns", _unknowns(config.mesh, size)),
+        ("unknowns", f"{about}{size.unknowns:,}"),
         ("steps", "chosen by the tolerance" if config.time.tolerance else steps),
         ("solver", config.solver.preset + (f", multigrid {multigrid}" if multigrid else "")),
         ("memory", f"about {size.memory() / 1e9:.2g} GB{with_lu}"),
@@ -76,15 +79,6 @@ def _model_findings(model: Model, level: float, cell_width: float) -> list[tuple
         ("interface energy", f"{model.surface_tension:.6g}"),
         ("fastest-growing wavelength", fastest),
     ]
-
-
-def _unknowns(mesh: MeshConfig, size: MeshSize) -> str:
-    if mesh.cells is None:
-        return f"{'about ' if mesh.refine else ''}{2 * size.vertices:,}"
-    lattice = {axis: (n << mesh.refine) + 1 for axis, n in zip("xyz", mesh.cells, strict=False)}
-    distinct = math.prod(count - (axis in mesh.periodic) for axis, count in lattice.items())
-    twins = math.prod(lattice.values()) - distinct
-    return f"{2 * (size.vertices - twins):,}"
 
 
 def _box(config: Config) -> tuple[MeshSize, float, Array]:

@@ -15,12 +15,13 @@ from typing import Any
 
 import numpy as np
 
+from chfem.discrete.fields import Fields
+from chfem.discrete.unknowns import Unknowns
 from chfem.errors import InputError
 from chfem.files.atomic import draft_of, flush_to_disk
 from chfem.files.results.folder import CHECKPOINTS, remove, remove_drafts
 from chfem.files.results.history import has_row
 from chfem.mesh.blocks import BlockArray
-from chfem.problem import Problem
 from chfem.stepping.past import Past
 from chfem.stepping.stepper import Position
 from chfem.system.parallel import on_root, together
@@ -29,6 +30,7 @@ logger = logging.getLogger("chfem")
 
 FORMAT = 1
 _KEPT = 2
+_ROWS = ("mu", "phi")  # of a stored state
 # What the zip and .npy readers raise on a file with a wrong byte somewhere.
 _SIGNS_OF_DAMAGE = (
     *(OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError),
@@ -48,8 +50,8 @@ class Checkpoint:
     snapshots: list[tuple[int, float]]
 
 
-def save(folder: Path, problem: Problem, checkpoint: Checkpoint) -> None:
-    comm = problem.comm
+def save(folder: Path, unknowns: Unknowns, checkpoint: Checkpoint) -> None:
+    comm = unknowns.comm
     final = folder / "checkpoint" / f"step_{checkpoint.position.step:010d}"
     draft = draft_of(final)
     record = {
@@ -63,8 +65,11 @@ def save(folder: Path, problem: Problem, checkpoint: Checkpoint) -> None:
     try:
         on_root(comm, lambda: draft.mkdir(parents=True))
         with together(comm):
-            states = {f"state_{age}": state for age, state in enumerate(checkpoint.past.states)}
-            _write(draft / f"part_{comm.rank}.npz", ids=problem.unknowns.ids, **states)
+            states = {
+                f"state_{age}": [state[name] for name in _ROWS]
+                for age, state in enumerate(checkpoint.past.states)
+            }
+            _write(draft / f"part_{comm.rank}.npz", ids=unknowns.ids, **states)
             if comm.rank == 0:
                 _write(draft / "record.npz", json=np.array(json.dumps(record)))
         on_root(comm, _publish, draft, final)
@@ -73,12 +78,12 @@ def save(folder: Path, problem: Problem, checkpoint: Checkpoint) -> None:
         raise
 
 
-def load_newest(folder: Path, problem: Problem) -> Checkpoint | None:
+def load_newest(folder: Path, unknowns: Unknowns, id_count: int) -> Checkpoint | None:
     """The newest checkpoint that is whole, or None if the run never wrote one."""
-    candidates = on_root(problem.comm, _oldest_first, folder)
+    candidates = on_root(unknowns.comm, _oldest_first, folder)
     for path in reversed(candidates):
         try:
-            return _load(path, problem)
+            return _load(path, unknowns, id_count)
         except _Damaged as damage:
             logger.warning("%s is damaged, and is passed over (%s).", path, damage)
     if candidates:
@@ -96,11 +101,11 @@ def remove_later_than(folder: Path, step: int) -> None:
             remove(path)
 
 
-def _load(path: Path, problem: Problem) -> Checkpoint:
-    comm, unknowns = problem.comm, problem.unknowns
+def _load(path: Path, unknowns: Unknowns, id_count: int) -> Checkpoint:
+    comm = unknowns.comm
     record = on_root(comm, _read_record, path)
     ages = range(len(record["step_sizes"]) + 1)
-    ids, rows = [np.empty(0, dtype=np.int64)], [np.empty((0, len(ages), 2))]
+    ids, rows = [np.empty(0, dtype=np.int64)], [np.empty((0, len(ages), len(_ROWS)))]
     with together(comm):
         for number in range(comm.rank, record["parts"], comm.size):
             part = _read(path / f"part_{number}.npz", "ids", *(f"state_{age}" for age in ages))
@@ -108,14 +113,13 @@ def _load(path: Path, problem: Problem) -> Checkpoint:
             rows.append(np.moveaxis(np.stack(part[1:]), 2, 0))
     if comm.allreduce(sum(map(len, ids))) != unknowns.count:
         raise _Damaged("its parts do not add up to the mesh")
-    by_id = BlockArray.sum_of(
-        comm, problem.domain.vertex_count, np.concatenate(ids), np.concatenate(rows)
-    )
+    by_id = BlockArray.sum_of(comm, id_count, np.concatenate(ids), np.concatenate(rows))
     mine = by_id.fetch(unknowns.ids)
+    states = (Fields.of(**dict(zip(_ROWS, mine[:, age].T, strict=True))) for age in ages)
     # Hints to the solver may come and go between versions of one format.
     known = {field.name for field in fields(Position)}
     return Checkpoint(
-        Past(tuple(mine[:, age].T.copy() for age in ages), tuple(record["step_sizes"])),
+        Past(tuple(states), tuple(record["step_sizes"])),
         Position(**{name: value for name, value in record["position"].items() if name in known}),
         record["history_length"],
         [(step, time) for step, time in record["snapshots"]],

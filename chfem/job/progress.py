@@ -7,12 +7,14 @@ from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
+from mpi4py import MPI
 from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as Bar
 
-from chfem.problem import Problem
-from chfem.simulation import State
+from chfem.config import Config
+from chfem.stepping.moments import Moment, Setup, State
+from chfem.stepping.stepper import Position
 
 _SECONDS_BETWEEN_REDRAWS = 0.2
 # In a log, lines start at this interval and spread out to the second.
@@ -23,16 +25,16 @@ _MULTIGRID_NAMES = {"hypre": "hypre BoomerAMG", "geometric": "geometric multigri
 class Progress:
     """A bar on a terminal, and plain lines in a batch log."""
 
-    def __init__(self, problem: Problem, quiet: bool) -> None:
-        self._problem = problem
-        self._silent = quiet or problem.comm.rank != 0
+    def __init__(self, config: Config, comm: MPI.Comm, quiet: bool) -> None:
+        self._config, self._ranks = config, comm.size
+        self._silent = quiet or comm.rank != 0
         self._began = self._shown_at = time.monotonic()
-        self._recent = deque([(self._began, problem.stepper.position.time)], maxlen=50)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=50)
         self._bar: Bar | None = None
 
-    def start(self, resumed: bool) -> None:
-        problem, config = self._problem, self._problem.config
-        ranks, multigrid = problem.comm.size, problem.stepper.newton.multigrid
+    def start(self, setup: Setup, resumed: Position | None) -> None:
+        config, ranks, multigrid = self._config, self._ranks, setup.method.multigrid
+        self._recent.append((self._began, resumed.time if resumed else 0.0))
         solver = config.solver.preset + (
             f" with {_MULTIGRID_NAMES[multigrid]}" if multigrid else ""
         )
@@ -40,13 +42,12 @@ class Progress:
         if config.time.tolerance:
             steps = f"steps to a tolerance of {config.time.tolerance:g}"
         self._say(
-            f"{config.name}: {2 * problem.unknowns.count:,} unknowns on "
+            f"{config.name}: {setup.mesh.size.unknowns:,} unknowns on "
             f"{ranks} rank{'s' * (ranks > 1)}, solver {solver}\n"
             f"{config.time.scheme}, {steps}, to t = {config.time.end:.6g}"
         )
         if resumed:
-            position = problem.stepper.position
-            self._say(f"Resuming from step {position.step}, t = {position.time:.6g}")
+            self._say(f"Resuming from step {resumed.step}, t = {resumed.time:.6g}")
         if not self._silent and sys.stderr.isatty():
             columns = (BarColumn(), TaskProgressColumn(), TextColumn("{task.description}"))
             self._bar = Bar(
@@ -58,8 +59,8 @@ class Progress:
             self._task = self._bar.add_task("", total=config.time.end)
             self._bar.start()
 
-    def show(self, state: State) -> None:
-        now = time.monotonic()
+    def show(self, moment: Moment) -> None:
+        now, state = time.monotonic(), moment.state
         self._recent.append((now, state.time))
         least, most = _SECONDS_BETWEEN_LINES
         pause = min(max(least, (now - self._began) / 5), most)
@@ -67,8 +68,8 @@ class Progress:
             self._shown_at = now
             self._draw(state)
 
-    def finish(self, state: State, message: str | None, folder: Path) -> None:
-        self._draw(state, timed=False)
+    def finish(self, moment: Moment, message: str | None, folder: Path) -> None:
+        self._draw(moment.state, timed=False)
         self.close()
         seconds = time.monotonic() - self._began
         self._say(f"{message or f'Finished in {seconds:.1f} s.'} The results are in {folder}")
@@ -80,7 +81,7 @@ class Progress:
             self._bar = None
 
     def _draw(self, state: State, timed: bool = True) -> None:
-        end = self._problem.config.time.end
+        end = self._config.time.end
         text = f"step {state.step}  t = {state.time:.6g}  energy {state.energy:.7g}"
         (clock_then, time_then), (clock_now, _) = self._recent[0], self._recent[-1]
         if timed and state.time > time_then:

@@ -11,21 +11,21 @@ from typing import Any
 from mpi4py import MPI
 
 from chfem.config import Config, load_config
-from chfem.discrete.assembled.ritz import StartFunction
-from chfem.errors import InputError, SettingError
+from chfem.discrete.start import StartFunction
+from chfem.errors import InputError, RunError, SettingError
 from chfem.files.results import Result, open_run
 from chfem.files.results.folder import FolderLock, earlier_run
 from chfem.job import checkpoint, summary
 from chfem.job.interruptions import Interruptions
 from chfem.job.progress import Progress
 from chfem.job.recorder import Recorder
-from chfem.job.watchers import Loop
-from chfem.problem import Problem
-from chfem.simulation import State
+from chfem.job.watchers import Clock, Ending, Observers, Watcher
+from chfem.simulation import TimeLoop
+from chfem.stepping.moments import State
 from chfem.stepping.snapshot_times import ROUND_OFF
-from chfem.system.launcher import refuse_foreign_launcher
-from chfem.system.parallel import end_all_on_uncaught_exceptions, log_on_root_only, on_root
-from chfem.system.timing import petsc_log
+from chfem.stepping.stepper import StepFailed
+from chfem.system.parallel import enter, on_root
+from chfem.system.timing import Timings, petsc_log
 
 
 def run(
@@ -47,8 +47,7 @@ def run(
     status is "stopped". Raises `InputError` before anything is written, and `RunError` later.
     An observer's exception is raised on every rank, after a checkpoint.
     """
-    comm = comm or MPI.COMM_WORLD
-    end_all_on_uncaught_exceptions(comm)
+    comm = enter(comm)
     job = Job(
         on_root(comm, load_config, config),
         None if output is None else Path(output),
@@ -78,6 +77,7 @@ class Job:
     overwrite: bool = False
     quiet: bool = False
     interruptions: Interruptions | None = None  # a sweep's, which outlast this job
+    last_step: int | None = None
 
     @property
     def folder(self) -> Path:
@@ -85,11 +85,9 @@ class Job:
 
     def execute(self) -> str:
         """Returns the status: finished or stopped."""
-        refuse_foreign_launcher()
-        log_on_root_only(self.comm)
         if self.resume and self.overwrite:
             raise InputError("A run can resume or overwrite, not both. Choose one.")
-        startup = time.monotonic() - self.started
+        timings = Timings(self.started)
         with ExitStack() as stack:
             interruptions = self.interruptions or stack.enter_context(
                 Interruptions(self.config.checkpoint.wall_time, self.started)
@@ -99,25 +97,49 @@ class Job:
             stack.callback(lock.release)
             earlier = on_root(self.comm, self._inspect_folder, lock.acquire_if_used_before)
 
-            problem = Problem(self.config, self.comm)
-            stack.push(lambda kind, error, trace: problem.close(error))
-            resumed = self._begin(problem, earlier)
+            loop = TimeLoop(self.config, self.comm, timings)
+            stack.push(lambda kind, error, trace: loop.close(error))
+            resumed = self._begin(loop, earlier)
             # Only now, with all input found good, is anything written.
             if on_root(self.comm, self._inspect_folder, lock.acquire) != earlier:
                 raise InputError(f"Another job has just written to {self.folder}. Try again.")
 
-            recorder = Recorder(self.folder, problem, self.started, startup)
-            progress = Progress(problem, self.quiet)
-            stack.callback(recorder.close)
+            progress = Progress(self.config, self.comm, self.quiet)
             stack.callback(progress.close)
-            progress.start(resumed is not None)
-            recorder.open(earlier, resumed)
-            private = self.comm.Dup()
-            stack.callback(private.Free)
-            loop = Loop(
-                problem, recorder, progress, interruptions, self.observers, self.stop_when, private
+            progress.start(loop.setup, resumed.position if resumed else None)
+            summarize = summary.Summary(self.config, loop.setup, timings, self.comm)
+            recorder = Recorder(
+                self.folder, self.config, loop.discretisation.unknowns, summarize, timings
             )
-            return loop.run(from_start=resumed is None)
+            stack.callback(recorder.close)
+            recorder.open(loop.discretisation.piece(), loop.now(), earlier, resumed)
+
+            watchers: list[Watcher] = [recorder.record, progress.show]
+            if self.observers or self.stop_when is not None:
+                loop.expect_observers()
+                private = self.comm.Dup()
+                stack.callback(private.Free)
+                watchers.append(Observers(self.observers, self.stop_when, private))
+            watchers.append(Clock(interruptions, self.last_step, recorder, self.comm))
+            ending, last = self._follow(loop, watchers), loop.now()
+            recorder.finish(last, ending.status, ending.message)
+            if ending.error is not None:
+                raise ending.error
+            progress.finish(last, ending.message, self.folder)
+            return ending.status
+
+    def _follow(self, loop: TimeLoop, watchers: list[Watcher]) -> Ending:
+        try:
+            for moment in loop:
+                for watcher in watchers:
+                    if ending := watcher(moment):
+                        return ending
+        except (StepFailed, SettingError) as error:
+            saved = f"{error} The last good state is saved in {self.folder}"
+            return Ending("failed", str(error), RunError(saved))
+        last = loop.now()
+        steady = f"Reached a steady state at t = {last.state.time:.6g}."
+        return Ending("finished", steady if last.is_steady else None)
 
     def _inspect_folder(self, lock: Callable[[], None]) -> dict[str, Any] | None:
         try:
@@ -138,22 +160,24 @@ class Job:
         return earlier
 
     def _begin(
-        self, problem: Problem, earlier: dict[str, Any] | None
+        self, loop: TimeLoop, earlier: dict[str, Any] | None
     ) -> checkpoint.Checkpoint | None:
-        resumed = None
+        resumed, mesh = None, loop.discretisation.facts
         if earlier is not None and self.resume:
-            summary.refuse_another_mesh(problem, self.folder, earlier)
-            resumed = checkpoint.load_newest(self.folder, problem)
+            summary.refuse_another_mesh(self.config, mesh, self.folder, earlier)
+            resumed = checkpoint.load_newest(
+                self.folder, loop.discretisation.unknowns, mesh.size.vertices
+            )
             if resumed is None and summary.has_saved_steps(earlier):
                 raise InputError(
                     f"The run in {self.folder} has lost its checkpoints. Restore checkpoint/ from "
                     "a copy, or start again with --overwrite."
                 )
         if resumed is None:
-            problem.start(self.initial)
+            loop.start(self.initial)
         elif resumed.position.time * (1 - ROUND_OFF) > self.config.time.end:
             cause = f"the run has already reached t = {resumed.position.time:g}. Give a later end."
             raise self.config.locate(SettingError("time.end", cause))
         else:
-            problem.resume(resumed.past, resumed.position)
+            loop.resume(resumed.past, resumed.position)
         return resumed

@@ -2,49 +2,51 @@
 
 from pathlib import Path
 
-import numpy as np
+from mpi4py import MPI
 
+from chfem.discrete.discretisation import Piece
 from chfem.files.atomic import flush_to_disk, replace_text
-from chfem.files.formats import vtk_writer as vtu
+from chfem.files.formats import vtk_writer
 from chfem.files.results.folder import SNAPSHOT_FILES
-from chfem.mesh.domain import Domain
-from chfem.simulation import State
+from chfem.stepping.moments import Moment
 from chfem.system.parallel import on_root, together
 
 
-class Fields:
+class Snapshots:
     """Keeps the snapshots in `listed`, as (step, time), and removes any others."""
 
-    def __init__(self, folder: Path, domain: Domain, listed: list[tuple[int, float]]) -> None:
-        self._folder, self._domain = folder, domain
-        self._cells = _positively_oriented(domain)
+    def __init__(
+        self, folder: Path, piece: Piece, listed: list[tuple[int, float]], comm: MPI.Comm
+    ) -> None:
+        self._folder, self._piece, self._comm = folder, piece, comm
         self._unflushed: list[Path] = []
-        self.listed = on_root(domain.comm, self._keep_only, listed)
+        self.listed = on_root(comm, self._keep_only, listed)
 
-    def write(self, state: State) -> None:
-        if self.listed and self.listed[-1][0] == state.step:
+    def write(self, moment: Moment) -> None:
+        step, piece, comm = moment.state.step, self._piece, self._comm
+        if self.listed and self.listed[-1][0] == step:
             return
-        domain, comm = self._domain, self._domain.comm
-        point_data = {"phi": state.phi.x.array, "mu": state.mu.x.array, "vertex": domain.ids}
-        piece = self._folder / "fields" / _piece_name(state.step, comm.rank)
-        listed = [*self.listed, (state.step, state.time)]
+        values = {name: piece.gather(moment.fields[name]) for name in ("phi", "mu")}
+        point_data = values | {"vertex": piece.ids}
+        path = self._folder / "fields" / _piece_name(step, comm.rank)
+        listed = [*self.listed, (step, moment.state.time)]
         try:
             with together(comm):
-                vtu.write_piece(piece, domain.points, self._cells, point_data)
+                vtk_writer.write_piece(path, piece.points, piece.cells, point_data)
             with together(comm):
                 if comm.rank == 0:
-                    names = [_piece_name(state.step, rank) for rank in range(comm.size)]
-                    index = vtu.pieces_index(names, domain.points, point_data)
-                    replace_text(self._folder / _index_name(state.step), index)
+                    names = [_piece_name(step, rank) for rank in range(comm.size)]
+                    index = vtk_writer.pieces_index(names, piece.points, point_data)
+                    replace_text(self._folder / _index_name(step), index)
                     self._write_series(listed)
         except OSError:
-            piece.unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
             raise
         self.listed = listed
-        self._unflushed.append(piece)
+        self._unflushed.append(path)
 
     def flush(self) -> None:
-        with together(self._domain.comm):
+        with together(self._comm):
             while self._unflushed:
                 if (piece := self._unflushed.pop()).exists():
                     flush_to_disk(piece)
@@ -65,7 +67,7 @@ class Fields:
 
     def _write_series(self, listed: list[tuple[int, float]]) -> None:
         files = [(time, _index_name(step)) for step, time in listed]
-        replace_text(self._folder / "fields.pvd", vtu.series_index(files))
+        replace_text(self._folder / "fields.pvd", vtk_writer.series_index(files))
 
 
 def _index_name(step: int) -> str:
@@ -74,11 +76,3 @@ def _index_name(step: int) -> str:
 
 def _piece_name(step: int, rank: int) -> str:
     return f"step_{step:08d}_{rank}.vtu"
-
-
-def _positively_oriented(domain: Domain) -> np.ndarray:
-    """ParaView gives a tetrahedron of the other handedness a negative volume."""
-    cells = domain.cells.copy()
-    mirrored = domain.cell_is_mirrored
-    cells[mirrored, 0], cells[mirrored, 1] = domain.cells[mirrored, 1], domain.cells[mirrored, 0]
-    return cells

@@ -2,57 +2,63 @@
 
 import resource
 import sys
+import time
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
+
+from mpi4py import MPI
 
 from chfem.config import Config
 from chfem.errors import SettingError
 from chfem.files.results.manifest import NEWEST_FORMAT
-from chfem.problem import Problem
-from chfem.system import stack
+from chfem.mesh.size import MeshFacts
+from chfem.stepping.moments import Moment, Setup
+from chfem.system.timing import Timings
+from chfem.system.versions import versions
 
 _PHASES = (
-    *("setup", "steps", "residual", "jacobian", "multigrid_setup", "linear_solve"),
+    *("startup", "setup", "steps", "residual", "jacobian", "multigrid_setup", "linear_solve"),
     *("output", "checkpoint"),
 )
 
 
-def summarize(
-    problem: Problem, status: str, message: str | None, startup: float, total: float
-) -> dict[str, Any]:
-    """Collective. The timings and the memory are those of this job alone."""
-    config, domain, stepper, model = problem.config, problem.domain, problem.stepper, problem.model
-    # Linux counts in kilobytes, and macOS in bytes.
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peaks = problem.comm.allgather(peak * (1 if sys.platform == "darwin" else 1024))
-    timings = {phase: problem.timings.seconds[phase] for phase in _PHASES}
-    return {
-        "format": NEWEST_FORMAT,
-        "status": status,
-        "message": message,
-        "versions": stack.versions(),
-        "ranks": problem.comm.size,
-        "unknowns": 2 * problem.unknowns.count,
-        "cells": domain.size.cells,
-        "dimension": domain.dimension,
-        "volume": domain.volume,
-        "model": {"wells": model.wells, "interface_width": model.interface_width},
-        "solver": {
-            "preset": config.solver.preset,
-            "multigrid": stepper.newton.multigrid,
-            "options": stepper.newton.options.values,
-            "multigrid_setups": stepper.newton.linear.setups,
-        },
-        "steps": stepper.position.step,
-        "rejected_steps": stepper.position.rejected_steps,
-        "time": stepper.position.time,
-        "timings": {"startup": startup, **timings, "total": total},
-        "peak_memory_bytes": sum(peaks),
-        "peak_memory_bytes_on_one_rank": max(peaks),
-        "pfhub_file": config.output.pfhub and f"free_energy_{config.output.pfhub}.csv",
-        "problem": _defining_settings(config),
-        "mesh_checksum": domain.checksum,
-    }
+@dataclass(frozen=True)
+class Summary:
+    config: Config
+    setup: Setup
+    timings: Timings
+    comm: MPI.Comm
+
+    def __call__(self, moment: Moment, status: str, message: str | None) -> dict[str, Any]:
+        """Collective. The timings and the memory are those of this job alone."""
+        config, mesh, model = self.config, self.setup.mesh, self.setup.model
+        # Linux counts in kilobytes, and macOS in bytes.
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        peaks = self.comm.allgather(peak * (1 if sys.platform == "darwin" else 1024))
+        timings = {phase: self.timings.seconds[phase] for phase in _PHASES}
+        return {
+            "format": NEWEST_FORMAT,
+            "status": status,
+            "message": message,
+            "versions": versions(),
+            "ranks": self.comm.size,
+            "unknowns": mesh.size.unknowns,
+            "cells": mesh.size.cells,
+            "dimension": mesh.size.dimension,
+            "volume": mesh.volume,
+            "model": {"wells": model.wells, "interface_width": model.interface_width},
+            "solver": asdict(self.setup.method) | {"multigrid_setups": moment.multigrid_setups},
+            "steps": moment.position.step,
+            "rejected_steps": moment.position.rejected_steps,
+            "time": moment.position.time,
+            "timings": timings | {"total": time.monotonic() - self.timings.started},
+            "peak_memory_bytes": sum(peaks),
+            "peak_memory_bytes_on_one_rank": max(peaks),
+            "pfhub_file": config.output.pfhub and f"free_energy_{config.output.pfhub}.csv",
+            "problem": _defining_settings(config),
+            "mesh_checksum": mesh.checksum,
+        }
 
 
 def with_earlier_costs(summary: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
@@ -84,10 +90,12 @@ def refuse_another_problem(config: Config, folder: Path, earlier: dict[str, Any]
             raise config.locate(SettingError(key, cause))
 
 
-def refuse_another_mesh(problem: Problem, folder: Path, earlier: dict[str, Any]) -> None:
-    if problem.domain.checksum != earlier.get("mesh_checksum"):
+def refuse_another_mesh(
+    config: Config, mesh: MeshFacts, folder: Path, earlier: dict[str, Any]
+) -> None:
+    if mesh.checksum != earlier.get("mesh_checksum"):
         cause = f"this is not the mesh of the run in {folder}. Give another folder, or --overwrite."
-        raise problem.config.locate(SettingError("mesh.file", cause))
+        raise config.locate(SettingError("mesh.file", cause))
 
 
 def _defining_settings(config: Config) -> dict[str, Any]:

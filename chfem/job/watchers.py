@@ -1,18 +1,14 @@
-"""A run's way from state to state, with those who watch it and its ways to end."""
+"""Those who may end a run. Each is handed every `Moment`, and answers with an `Ending` or None."""
 
-import itertools
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mpi4py import MPI
 
-from chfem.errors import RunError, SettingError
 from chfem.job.interruptions import Interruptions
-from chfem.job.progress import Progress
 from chfem.job.recorder import Recorder
-from chfem.problem import Problem
-from chfem.simulation import State, current_state, steps
+from chfem.stepping.moments import Moment, State
 from chfem.system.parallel import together_or_abort
 
 
@@ -23,70 +19,57 @@ class Ending:
     error: BaseException | None = None  # to raise once the last state is saved
 
 
-@dataclass
-class Loop:
-    problem: Problem
-    recorder: Recorder
-    progress: Progress
-    interruptions: Interruptions
+Watcher = Callable[[Moment], Ending | None]
+
+
+@dataclass(frozen=True)
+class Observers:
+    """A user's functions. `private` has the run's ranks, and none of them can use it."""
+
     observers: Sequence[Callable[[State], object]]
     stop_when: Callable[[State], bool] | None
-    private: MPI.Comm  # the problem's ranks, on a communicator that no observer can use
+    private: MPI.Comm
 
-    def run(self, from_start: bool) -> str:
-        """Step until something ends the run, and save it. Returns finished or stopped."""
-        self._state = current_state(self.problem)
-        self._decided_at = time.monotonic()
-        ending = self._step(from_start)
-        self.recorder.finish(self._state, ending.status, ending.message)
-        if ending.error is not None:
-            raise ending.error
-        self.progress.finish(self._state, ending.message, self.recorder.path)
-        return ending.status
-
-    def _step(self, from_start: bool) -> Ending:
-        states = itertools.chain([self._state] if from_start else [], steps(self.problem))
-        while True:
-            try:
-                state = next(states, None)
-            except (RunError, SettingError) as error:
-                saved = f"{error} The last good state is saved in {self.recorder.path}"
-                return Ending("failed", str(error), RunError(saved))
-            if state is None:
-                steady = f"Reached a steady state at t = {self._state.time:.6g}."
-                return Ending("finished", steady if self.problem.stepper.is_steady else None)
-            self._state = state
-            self.recorder.record(state)
-            self.progress.show(state)
-            if ending := self._call_observers() or self._stop_or_checkpoint():
-                return ending
-
-    def _call_observers(self) -> Ending | None:
-        if not self.observers and self.stop_when is None:
-            return None
+    def __call__(self, moment: Moment) -> Ending | None:
+        state = moment.state
         try:
             with together_or_abort(self.private):
                 for observer in self.observers:
-                    observer(self._state)
-                asked = self.stop_when is not None and bool(self.stop_when(self._state))
+                    observer(state)
+                asked = self.stop_when is not None and bool(self.stop_when(state))
         except BaseException as error:
             return Ending("failed", f"An observer raised {error!r}.", error)
-        if self._on_any_rank(asked):
-            return Ending("finished", f"Ended by stop_when at t = {self._state.time:.6g}.")
+        if self.private.allreduce(asked, op=MPI.LOR):
+            return Ending("finished", f"Ended by stop_when at t = {state.time:.6g}.")
         return None
 
-    def _stop_or_checkpoint(self) -> Ending | None:
-        if self.problem.stepper.is_done:
+
+class Clock:
+    """Stops a run on a signal, before its wall time or at `last_step`, and times checkpoints."""
+
+    def __init__(
+        self,
+        interruptions: Interruptions,
+        last_step: int | None,
+        recorder: Recorder,
+        comm: MPI.Comm,
+    ) -> None:
+        self._interruptions, self._last_step = interruptions, last_step
+        self._recorder, self._comm = recorder, comm
+        self._decided_at = time.monotonic()
+
+    def __call__(self, moment: Moment) -> Ending | None:
+        if moment.is_last:
             return None
         seconds, self._decided_at = time.monotonic() - self._decided_at, time.monotonic()
-        reason = self.interruptions.reason(seconds, self.recorder.checkpoint_seconds)
-        if not self._on_any_rank(reason is not None or self.recorder.checkpoint_is_due):
+        reason = self._interruptions.reason(seconds, self._recorder.checkpoint_seconds)
+        if self._last_step is not None and moment.state.step >= self._last_step:
+            reason = reason or f"Stopped at step {moment.state.step}, as asked."
+        # Clocks and signals differ between the ranks, and they must act as one.
+        wish = reason is not None or self._recorder.checkpoint_is_due
+        if not self._comm.allreduce(wish, op=MPI.LOR):
             return None
-        if reason := next(filter(None, self.private.allgather(reason)), None):
+        if reason := next(filter(None, self._comm.allgather(reason)), None):
             return Ending("stopped", f"{reason} Continue with --resume.")
-        self.recorder.checkpoint()
+        self._recorder.checkpoint(moment)
         return None
-
-    def _on_any_rank(self, wish: bool) -> bool:
-        """Clocks and signals differ between the ranks, and they must act as one."""
-        return self.private.allreduce(wish, op=MPI.LOR)

@@ -12,8 +12,8 @@ from chfem.mesh.box import Box
 from chfem.mesh.chunk import MeshChunk, signed_sizes, simplex_sizes
 from chfem.mesh.levels import Coarsening
 from chfem.mesh.refine import coarsening, refine
-from chfem.mesh.size import MeshSize, has_levels, refuse_unless_it_fits
-from chfem.system import stack
+from chfem.mesh.size import MeshFacts, MeshSize, refuse_unless_it_fits
+from chfem.system import fenics
 
 # isort: split
 import dolfinx
@@ -32,14 +32,12 @@ class Domain:
     ) -> None:
         chunk, twins, self.coarsenings = _lay_out(config, comm)
         self.comm = comm
-        self.has_levels = has_levels(config)
-        self.bounds = chunk.bounds()
-        self.size = chunk.size()
-        self.vertex_count, self.dimension = self.size.vertices, self.size.dimension
-        self.checksum = _checksum(chunk, self.bounds)
+        bounds = chunk.bounds()
+        size = chunk.size() if config.cells is None else MeshSize.of_box(config)
+        checksum = _checksum(chunk, bounds)
         wetting = _wetting(chunk, boundary)
 
-        self.mesh = stack.create_mesh(comm, chunk.points.local, chunk.cells)
+        self.mesh = fenics.create_mesh(comm, chunk.points.local, chunk.cells)
         del chunk
         self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", 1))
         self.cells: NDArray[np.int32] = self.space.dofmap.list
@@ -47,7 +45,7 @@ class Domain:
         self.owned_count: int = index_map.size_local
 
         nodes = np.empty(self.owned_count + index_map.num_ghosts, dtype=np.int32)
-        nodes[self.cells] = stack.geometry_dofmap(self.mesh)
+        nodes[self.cells] = fenics.geometry_dofmap(self.mesh)
         # DOLFINx tends to number nodes and P1 dofs alike, and then no copy is needed.
         order = slice(None) if np.array_equal(nodes, np.arange(len(nodes))) else nodes
         self.points: NDArray[np.float64] = self.mesh.geometry.x[order]
@@ -59,8 +57,16 @@ class Domain:
         flat = self.points[:, : self.mesh.geometry.dim]
         batches = np.array_split(self.cells, len(self.cells) // _CELLS_PER_BATCH + 1)
         sizes = np.concatenate([signed_sizes(flat[batch]) for batch in batches])
-        self.cell_sizes, self.cell_is_mirrored = abs(sizes), sizes < 0
-        self.volume: float = comm.allreduce(float(self.cell_sizes.sum()))
+        self.cell_sizes, self._cell_is_mirrored = abs(sizes), sizes < 0
+        volume = comm.allreduce(float(self.cell_sizes.sum()))
+        level_sizes = tuple(level.id_count for level in self.coarsenings)
+        self.facts = MeshFacts(size, volume, bounds, checksum, level_sizes)
+
+    def oriented_cells(self) -> NDArray[np.int32]:
+        """ParaView gives a tetrahedron of the other handedness a negative volume."""
+        cells, mirrored = self.cells.copy(), self._cell_is_mirrored
+        cells[mirrored, 0], cells[mirrored, 1] = self.cells[mirrored, 1], self.cells[mirrored, 0]
+        return cells
 
 
 def _lay_out(

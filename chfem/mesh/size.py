@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from math import factorial, prod
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from chfem.config import MeshConfig
 from chfem.errors import SettingError
@@ -21,15 +23,25 @@ class MeshSize:
     vertices: int
     cells: int
     dimension: int
+    twins: int = 0  # vertices on upper periodic sides, which have no unknowns of their own
 
     @classmethod
     def of_box(cls, config: MeshConfig) -> "MeshSize":
         assert config.cells is not None
         bricks = [count << config.refine for count in config.cells]
         vertices = prod(count + 1 for count in bricks)
+        distinct = [
+            n + (axis not in config.periodic) for n, axis in zip(bricks, "xyz", strict=False)
+        ]
+        twins = vertices - prod(distinct)
         if config.diagonal == "crossed":
-            return cls(vertices + prod(bricks), 4 * prod(bricks), 2)
-        return cls(vertices, factorial(len(bricks)) * prod(bricks), len(bricks))
+            return cls(vertices + prod(bricks), 4 * prod(bricks), 2, twins)
+        return cls(vertices, factorial(len(bricks)) * prod(bricks), len(bricks), twins)
+
+    @property
+    def unknowns(self) -> int:
+        """Of φ and μ together."""
+        return 2 * (self.vertices - self.twins)
 
     def refined(self, times: int) -> "MeshSize":
         """Exact in the cells, and a little high in the vertices."""
@@ -42,6 +54,21 @@ class MeshSize:
     def cell_width(self, volume: float) -> float:
         """The edge of the bricks that would give as many cells."""
         return (factorial(self.dimension) * volume / self.cells) ** (1 / self.dimension)
+
+
+@dataclass(frozen=True)
+class MeshFacts:
+    """What is known of a mesh as a whole, the same on every rank."""
+
+    size: MeshSize
+    volume: float
+    bounds: NDArray[np.float64]  # the lower and the upper corner, in 3D
+    checksum: str
+    level_sizes: tuple[int, ...]  # the vertices of the coarser meshes, finest first
+
+    @property
+    def extent(self) -> float:
+        return float(np.ptp(self.bounds, axis=0).max())
 
 
 def has_levels(config: MeshConfig) -> bool:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from chfem.discrete.assembled.unknowns import Array, Unknowns
+from chfem.discrete.fields import Array
+from chfem.discrete.unknowns import Unknowns
 
 # One move covers at most all but this part of the way to the edge of the domain.
 _MARGIN = 0.05

@@ -1,12 +1,12 @@
 """When Newton's method has converged, and how far each linear system is solved."""
 
-import weakref
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 from petsc4py import PETSc
 
-from chfem.discrete.assembled.unknowns import Array
+from chfem.config import SolverConfig
+from chfem.discrete.fields import Array, Fields
 from chfem.discrete.system import System
 
 Reason = PETSc.SNES.ConvergedReason
@@ -17,26 +17,34 @@ _NEARLY_LINEAR_REDUCTION, _NONLINEAR_REDUCTION = 1e-3, 2e-2
 _FIXED_REDUCTION = 1e-7
 _MANY_ITERATIONS = 4
 
+_NEWTON_TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"}
+_LINEAR_TOLERANCES = {"ksp_rtol", "ksp_atol", "snes_ksp_ew"}
+_METHOD_OPTIONS = ("ksp_type", "pc_type", "pc_side", "norm_type", "fieldsplit_type")
+# With these, an iteration is no longer one linearization and one whole update.
+_ITERATION_OPTIONS = ("snes_type", "snes_linesearch_", "snes_lag_", "snes_mf", "snes_fd")
 
-class Iterate(Protocol):
-    """What a test may read of the solver."""
 
-    system: System
-    iterations: int  # that the last time step took
+@dataclass
+class Iterate:
+    """Where Newton's method stands, as far as a test needs to know."""
+
     phi_start: Array  # the state before this time step
     phi: Array
+    last_iterations: int  # that the last time step took
     update: Array  # the last one, subtracted from φ
-    update_was_limited: bool
     force_before_update: Array
+    update_was_limited: bool = False
 
 
 class NewtonTest:
     """PETSc's own test, for users who set its tolerances. The others refine it."""
 
-    def __init__(self, solver: Iterate, sets_linear_tolerance: bool) -> None:
-        # A cycle would keep a finished run's mesh alive through the next runs of a sweep.
-        self._solver: Iterate = weakref.proxy(solver)
+    def __init__(self, system: System, sets_linear_tolerance: bool) -> None:
+        self._system, self._unknowns = system, system.unknowns
         self._sets_linear_tolerance = sets_linear_tolerance
+
+    def begin(self, iterate: Iterate) -> None:
+        self._iterate = iterate
 
     def prepare(self, ksp: PETSc.KSP) -> None:
         if self._sets_linear_tolerance:
@@ -70,12 +78,11 @@ class PaperTest(OwnTest):
     """An absolute residual of 1e-7, or an update of 1e-15. Looser on a finer mesh."""
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
-        system = self._solver.system
-        with system.split(snes.getFunction()[0]) as (balance, potential):
-            residual = np.hypot(balance.norm(), system.gamma * potential.norm())
+        balance, potential = _residuals(snes)
+        squares = balance @ balance + self._system.gamma**2 * (potential @ potential)
         return (
-            residual * system.unknowns.domain.volume <= 1e-7
-            or system.unknowns.largest(abs(self._solver.update)) <= 1e-15
+            self._unknowns.comm.allreduce(squares) ** 0.5 * self._system.volume <= 1e-7
+            or self._unknowns.largest(abs(self._iterate.update)) <= 1e-15
         )
 
 
@@ -87,44 +94,42 @@ class ErrorTest(OwnTest):
     per volume, which holds for any linear solver.
     """
 
-    def __init__(self, solver: Iterate, sets_linear_tolerance: bool, fraction: float) -> None:
-        super().__init__(solver, sets_linear_tolerance)
+    def __init__(self, system: System, sets_linear_tolerance: bool, fraction: float) -> None:
+        super().__init__(system, sets_linear_tolerance)
         self._fraction = fraction
-        self._least_size = solver.system.model.well_magnitude
+        self._least_size = system.model.well_magnitude
 
     def _allowed_error(self) -> float:
-        solver = self._solver
-        return self._fraction * solver.system.unknowns.norm(solver.phi - solver.phi_start)
+        return self._fraction * self._unknowns.norm(self._iterate.phi - self._iterate.phi_start)
 
     def _round_off(self, solution_norm: float, length_squared: float) -> float:
         """The noise in an equation M + length² K, per volume."""
-        unknowns = self._solver.system.unknowns
-        size = max(solution_norm / unknowns.count**0.5, self._least_size)
-        return _ROUND_OFF * size * (4 + length_squared * unknowns.largest_wave_number_squared)
+        size = max(solution_norm / self._unknowns.count**0.5, self._least_size)
+        return _ROUND_OFF * size * (4 + length_squared * self._system.largest_wave_number_squared)
 
     def _alpha(self) -> float:
         """The first equation is M + αK, at the most."""
-        system = self._solver.system
-        return system.gamma * system.tau * system.unknowns.largest(np.array(system.mobility))
+        system = self._system
+        return system.gamma * system.tau * self._unknowns.largest(np.array(system.mobility))
 
     def _potential_error(self, defect: Array) -> float:
         """The error in φ from a defect in μ's equation, which is less where f is very stiff."""
-        system = self._solver.system
-        per_volume = defect / system.unknowns.weights
+        system = self._system
+        per_volume = defect / self._unknowns.weights
         if system.model.free_energy.polynomial is None:
-            per_volume /= np.maximum(system.curvature(self._solver.phi) / system.gamma, 1)
-        return system.unknowns.norm(per_volume)
+            per_volume /= np.maximum(system.curvature(self._iterate.phi) / system.gamma, 1)
+        return self._unknowns.norm(per_volume)
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
-        system, unknowns = self._solver.system, self._solver.system.unknowns
+        system, unknowns = self._system, self._unknowns
         allowed = self._allowed_error()
         alpha, beta = self._alpha(), system.model.kappa / system.gamma
-        with system.split(snes.getFunction()[0]) as (balance, potential):
-            balance_error = unknowns.norm(balance.array_r / unknowns.weights)
-            potential_error = self._potential_error(potential.array_r)
+        balance, potential = _residuals(snes)
+        balance_error = unknowns.norm(balance / unknowns.weights)
+        potential_error = self._potential_error(potential)
         # Restoring the mass moves the first equation's round-off into the second.
         return (
-            not self._solver.update_was_limited
+            not self._iterate.update_was_limited
             and balance_error <= allowed + self._round_off(solution_norm, alpha)
             and potential_error <= allowed + self._round_off(solution_norm, alpha + beta)
         )
@@ -137,41 +142,59 @@ class PreconditionedErrorTest(ErrorTest):
     linearization missed is a plain function, so its size per volume is its error.
     """
 
-    def __init__(self, solver: Iterate, sets_linear_tolerance: bool, fraction: float) -> None:
-        super().__init__(solver, sets_linear_tolerance, fraction)
-        unknowns = solver.system.unknowns
-        self._work, self._product = unknowns.vector(), unknowns.vector()
-
     def _linear_tolerances(self, ksp: PETSc.KSP) -> tuple[float, float]:
         noise = _ROUND_OFF * self._least_size
         reduction = (
-            _NEARLY_LINEAR_REDUCTION if self._solver.iterations <= 2 else _NONLINEAR_REDUCTION
+            _NEARLY_LINEAR_REDUCTION if self._iterate.last_iterations <= 2 else _NONLINEAR_REDUCTION
         )
         return reduction, (self._allowed_error() / 2 + noise) * self._norm_per_error(ksp)
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
-        solver, system = self._solver, self._solver.system
+        iterate, system = self._iterate, self._system
         ksp = snes.getKSP()
         linear_error = ksp.getResidualNorm() / self._norm_per_error(ksp)
         noise = self._round_off(solution_norm, system.model.kappa / system.gamma)
         allowed = self._allowed_error() + noise
         if snes.getIterationNumber() > _MANY_ITERATIONS:
             allowed += self._round_off_in_flux(snes)
-        if solver.update_was_limited or linear_error > allowed:
+        if iterate.update_was_limited or linear_error > allowed:
             return False
-        self._work.array_w[:] = solver.update
-        system.hessian.mult(self._work, self._product)
-        missed = (system.force.array_r - solver.force_before_update) / system.gamma
-        missed -= self._product.array_r
+        missed = (iterate.force_before_update - system.force) / system.gamma
+        system.hessian.apply(iterate.update, missed, add=True)
         return linear_error + self._potential_error(missed) <= allowed
 
     def _round_off_in_flux(self, snes: PETSc.SNES) -> float:
         """What a linear solve leaves of the noise in τmKμ. It shows only in vast steps."""
-        unknowns = self._solver.system.unknowns
-        mu = unknowns.norm(snes.getSolution().array_r.reshape(2, -1)[0])
-        noise = _ROUND_OFF * mu * self._alpha() * unknowns.largest_wave_number_squared
+        mu = self._unknowns.norm(Fields(snes.getSolution().array_r).mu)
+        noise = _ROUND_OFF * mu * self._alpha() * self._system.largest_wave_number_squared
         return _NONLINEAR_REDUCTION * noise
 
     def _norm_per_error(self, ksp: PETSc.KSP) -> float:
         # MINRES measures √(rᵀP⁻¹r), which is already per volume. GMRES sums over the unknowns.
-        return 1.0 if ksp.getType() == "minres" else self._solver.system.unknowns.count**0.5
+        return 1.0 if ksp.getType() == "minres" else self._unknowns.count**0.5
+
+
+def _residuals(snes: PETSc.SNES) -> tuple[Array, Array]:
+    """Of the balance of mass, and of μ's definition."""
+    residual = Fields(snes.getFunction()[0].array_r)
+    return residual["mu"], residual["phi"]
+
+
+def choose_test(config: SolverConfig, system: System) -> NewtonTest:
+    chosen = set(config.petsc)
+    sets_linear_tolerance = not chosen & _LINEAR_TOLERANCES
+    if chosen & _NEWTON_TOLERANCES:
+        return NewtonTest(system, sets_linear_tolerance)
+    if config.newton == "paper":
+        return PaperTest(system, sets_linear_tolerance)
+    # Only our own preconditioners are known to turn a residual into an error.
+    known = config.preset != "lu" and config.scaling != "paper"
+    if known and not any(map(_changes_the_method, chosen)):
+        return PreconditionedErrorTest(system, sets_linear_tolerance, config.tolerance)
+    return ErrorTest(system, sets_linear_tolerance, config.tolerance)
+
+
+def _changes_the_method(option: str) -> bool:
+    if option.endswith("_monitor"):
+        return False
+    return option.endswith(_METHOD_OPTIONS) or option.startswith(_ITERATION_OPTIONS)

@@ -1,14 +1,15 @@
 """The matrices that PETSc's linear solver works with, and when they are made anew."""
 
 import math
+from typing import Any, cast
 
 from petsc4py import PETSc
 
 from chfem.config import SolverConfig
-from chfem.discrete.assembled.unknowns import Array
+from chfem.discrete.discretisation import Discretisation
+from chfem.discrete.fields import Array
 from chfem.discrete.system import System
 from chfem.solver import scaling
-from chfem.solver.paired_cycle import PairedCycle
 from chfem.solver.preconditioner import Blocks, FactoredSchur
 from chfem.system.timing import Timings
 
@@ -45,14 +46,19 @@ class MultigridSolver:
     """Presets `minres` and `schur`: a preconditioner that is kept for as long as it fits."""
 
     def __init__(
-        self, system: System, config: SolverConfig, scale: scaling.Scale, timings: Timings
+        self,
+        discretisation: Discretisation,
+        system: System,
+        config: SolverConfig,
+        scale: scaling.Scale,
+        timings: Timings,
     ) -> None:
         self._system, self._config, self._scale, self._timings = system, config, scale, timings
         preset = config.preset
-        self._blocks = Blocks(system)
+        self._blocks = Blocks(discretisation, system)
         self.matrix = self._blocks.matrix
         self.setups = 0
-        self._block_solvers: list[PETSc.KSP] = []
+        self._block_solvers: dict[str, PETSc.KSP] = {}
         self._built_for: float | None = None
         self._iterations_since_setup = 0
         self._is_papers = scale.is_papers and preset == "minres"
@@ -75,21 +81,24 @@ class MultigridSolver:
         pc = ksp.getPC()
         is_empty = pc.getType() == "python" and pc.getPythonContext() is None
         is_presets_minres = self._config.preset == "minres" and "pc_type" not in self._config.petsc
+        blocks, unknowns = self._blocks.of, self._system.unknowns
         if pc.getType() == "fieldsplit":
-            pc.setFieldSplitIS(*zip(("mu", "phi"), self._system.fields, strict=True))
+            rows = self._blocks.rows()
+            pc.setFieldSplitIS(*((name, rows[name]) for name in blocks))
             pc.setUp()
-            own = self._system.unknowns.own
-            self._block_solvers = [own(solver) for solver in pc.getFieldSplitSubKSP()]
+            solvers = map(unknowns.own, pc.getFieldSplitSubKSP())
+            self._block_solvers = dict(zip(blocks, solvers, strict=True))
         elif is_empty and is_presets_minres:
-            comm = self._system.unknowns.comm
-            pc.setPythonContext(PairedCycle(self._blocks, self._config.sweeps, comm))
-            self._block_solvers = [ksp]  # one for both
+            from chfem.solver.paired_cycle import PairedCycle
+
+            pc.setPythonContext(PairedCycle(cast(Any, blocks), self._config.sweeps, unknowns.comm))
+            self._block_solvers = {"phi": ksp}  # one for both
         elif is_empty:
             context = FactoredSchur(self._system, self._blocks, ksp.getOptionsPrefix())
             pc.setPythonContext(context)
             self._block_solvers = context.solvers
-        for solver in self._block_solvers:
-            self._blocks.give_levels(solver)
+        for name, solver in self._block_solvers.items():
+            blocks[name].prepare(solver)
         self._set_up_cycles()
 
     def _weights(self, phi: Array) -> scaling.Weights:
@@ -106,5 +115,5 @@ class MultigridSolver:
 
     def _set_up_cycles(self) -> None:
         with self._timings.measure("multigrid_setup"):
-            for solver in self._block_solvers:
+            for solver in self._block_solvers.values():
                 solver.getPC().setUp()

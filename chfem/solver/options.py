@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from chfem.errors import SettingError
 from chfem.solver.presets import Options
-from chfem.system import stack
+from chfem.system import petsc
 
 _solver_numbers = itertools.count()
 
@@ -32,7 +32,7 @@ class SolverOptions:
         return [
             name
             for name in names
-            if self.values[name] is not False and not stack.option_was_used(self.prefix + name)
+            if self.values[name] is not False and not petsc.option_was_used(self.prefix + name)
         ]
 
     def destroy(self) -> None:

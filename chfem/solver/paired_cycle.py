@@ -5,7 +5,7 @@ register. PETSc still makes the coarse matrices, and solves on the coarsest leve
 """
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from chfem.solver.preconditioner import Blocks
+from chfem.discrete.assembled.matrices import SparseBlock
+from chfem.discrete.fields import Fields
 from chfem.system.compiler import load_library
 from chfem.system.parallel import together
 
@@ -23,9 +24,9 @@ Matrices = Sequence[PETSc.Mat]
 
 
 class PairedCycle:
-    """A PETSc preconditioner. `blocks` must have at least one coarser level."""
+    """A PETSc preconditioner. The mesh must have at least one coarser level."""
 
-    def __init__(self, blocks: Blocks, sweeps: int, comm: Any) -> None:
+    def __init__(self, blocks: Mapping[str, SparseBlock], sweeps: int, comm: Any) -> None:
         self.blocks, self._sweeps = blocks, sweeps
         with together(comm):
             self._loops = load_library(Path(__file__).with_name("paired_cycle.c"))
@@ -33,8 +34,8 @@ class PairedCycle:
 
     def setUp(self, pc: PETSc.PC) -> None:
         self.destroy()
-        transfers = self.blocks.interpolations[::-1]
-        matrices = [[self.blocks.first, self.blocks.second]]
+        transfers = self.blocks["phi"].levels.interpolations[::-1]
+        matrices = [[block.matrix for block in self.blocks.values()]]
         for transfer in transfers:
             matrices.append([self._own(matrix.ptap(transfer)) for matrix in matrices[-1]])
         # A rank reads a level where its own rows there, or the finer ones' parents, point to.
@@ -47,10 +48,12 @@ class PairedCycle:
 
     def apply(self, pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
         finest = self._vectors[0]
-        for field, values in enumerate(residual.array_r.reshape(2, -1)):
-            finest.b[: finest.rows, field] = values
+        given, result = Fields(residual.array_r), Fields(correction.array_w)
+        for column, name in enumerate(self.blocks):
+            finest.b[: finest.rows, column] = given[name]
         self._cycle(0)
-        correction.array_w.reshape(2, -1)[:] = finest.x[: finest.rows].T
+        for column, name in enumerate(self.blocks):
+            result[name][:] = finest.x[: finest.rows, column]
 
     def destroy(self, pc: PETSc.PC | None = None) -> None:
         self._cleanup.close()

@@ -1,10 +1,11 @@
 """The solver presets, as PETSc options."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from chfem.config import SolverConfig
 from chfem.errors import SettingError
-from chfem.system import stack
+from chfem.system import petsc
 
 Options = dict[str, Any]
 
@@ -97,7 +98,7 @@ def choose_multigrid(config: SolverConfig, has_levels: bool) -> str | None:
     """The multigrid that a run really uses."""
     if config.preset == "lu":
         return None
-    if config.multigrid == "hypre" and not stack.has_hypre():
+    if config.multigrid == "hypre" and not petsc.has_hypre():
         raise SettingError(
             "solver.multigrid",
             "this PETSc has no hypre. Run in the container (scripts/with-image), install "
@@ -110,18 +111,18 @@ def choose_multigrid(config: SolverConfig, has_levels: bool) -> str | None:
         )
     if config.multigrid != "auto":
         return config.multigrid
-    if stack.has_hypre():
+    if petsc.has_hypre():
         return "hypre"
     return "geometric" if has_levels else "gamg"
 
 
 def petsc_options(
-    config: SolverConfig, multigrid: str | None, dimension: int, level_sizes: list[int]
+    config: SolverConfig, multigrid: str | None, dimension: int, level_sizes: Sequence[int]
 ) -> Options:
     """`level_sizes` are the vertex counts of the coarser meshes, finest first."""
     options = NEWTON | PRESETS[config.preset]
     if multigrid is None:
-        options["pc_factor_mat_solver_type"] = stack.direct_solver()
+        options["pc_factor_mat_solver_type"] = petsc.direct_solver()
     elif multigrid == "geometric" and _pairs_the_cycles(config, level_sizes):
         options = NEWTON | PAIRED_MINRES
     else:
@@ -129,7 +130,7 @@ def petsc_options(
         if multigrid == "geometric" and not level_sizes:  # a box too small to coarsen
             cycle = {"ksp_type": "preonly", "pc_type": "redundant"}
         elif multigrid == "geometric" and level_sizes[-1] > _LARGEST_DIRECT_COARSE_SOLVE:
-            algebraic = "hypre" if stack.has_hypre() else "gamg"
+            algebraic = "hypre" if petsc.has_hypre() else "gamg"
             cycle |= _prefixed("mg_coarse_", _cycle(algebraic, dimension, config.sweeps))
         for prefix in BLOCK_PREFIXES[config.preset]:
             options |= _prefixed(prefix, cycle)
@@ -138,7 +139,7 @@ def petsc_options(
     return options | dict(config.petsc)
 
 
-def _pairs_the_cycles(config: SolverConfig, level_sizes: list[int]) -> bool:
+def _pairs_the_cycles(config: SolverConfig, level_sizes: Sequence[int]) -> bool:
     """It pays most with several sweeps. The default of one stays the paper's fieldsplit."""
     return (
         config.preset == "minres"

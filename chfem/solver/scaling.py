@@ -8,10 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chfem.discrete.assembled.unknowns import Array
+from chfem.discrete.discretisation import Coefficient
+from chfem.discrete.fields import Array
 from chfem.discrete.system import System
-
-Field = float | Array
 
 # Where a degenerate mobility vanishes, the weights take it as this part of the largest.
 _LEAST_MOBILITY = 1e-4
@@ -19,7 +18,7 @@ _LEAST_MOBILITY = 1e-4
 _LEAST_LEVEL = 0.6
 
 
-def balanced_scale(a: Field, kappa: float, curvature: Field) -> Field:
+def balanced_scale(a: Coefficient, kappa: float, curvature: Coefficient) -> Coefficient:
     """The γ for which α + β = max(aw, 2√(aκ)) and α ≥ β, if W = wM."""
     half = np.maximum(curvature / 2, np.sqrt(kappa / a))
     return half + np.sqrt(np.maximum(half**2 - kappa / a, 0))
@@ -28,8 +27,8 @@ def balanced_scale(a: Field, kappa: float, curvature: Field) -> Field:
 class Scale:
     """The system's γ. It stays as it is until the step has doubled or halved."""
 
-    def __init__(self, system: System, is_papers: bool) -> None:
-        self._system, self.is_papers = system, is_papers
+    def __init__(self, system: System, is_papers: bool, extent: float) -> None:
+        self._system, self.is_papers, self._extent = system, is_papers, extent
         self.tau = np.inf  # the step that γ was chosen for
         self.gamma = self.typical_curvature = np.nan
 
@@ -47,8 +46,7 @@ class Scale:
             self.typical_curvature = min(0.8 * in_wells, 4 * model.splitting)
         a = tau * (system.unknowns.largest(system.mobility_at(phi)) or 1.0)
         if self.is_papers:  # 1/(ε√τ) for its model, with the domain's size as the unit of length
-            length = float(np.ptp(system.unknowns.domain.bounds, axis=0).max())
-            self.gamma = max(length * (model.splitting / a) ** 0.5, (model.kappa / a) ** 0.5)
+            self.gamma = max(self._extent * (model.splitting / a) ** 0.5, (model.kappa / a) ** 0.5)
         else:
             self.gamma = float(balanced_scale(a, model.kappa, self.typical_curvature))
 
@@ -57,9 +55,9 @@ class Scale:
 class Weights:
     """Point by point: the blocks are γτmK + `first` M and κK/γ + `second` M."""
 
-    first: Field
-    second: Field
-    coupling: Field  # how much of the first equation `schur` adds to the second
+    first: Coefficient
+    second: Coefficient
+    coupling: Coefficient  # how much of the first equation `schur` adds to the second
 
 
 def fitted_weights(system: System, phi: Array, typical: float, follow_curvature: bool) -> Weights:
@@ -84,6 +82,6 @@ def fitted_weights(system: System, phi: Array, typical: float, follow_curvature:
     return _weights(system, a, gamma, blend + (1 - blend) * curvature / level)
 
 
-def _weights(system: System, a: Field, gamma: Field, shape: Field) -> Weights:
+def _weights(system: System, a: Coefficient, gamma: Coefficient, shape: Coefficient) -> Weights:
     coupling = system.model.kappa / (a * gamma * system.gamma)
     return Weights(system.gamma / gamma, shape * gamma / system.gamma, coupling)

@@ -3,34 +3,39 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from chfem.discrete.fields import Array, Fields
 
 HIGHEST_ORDER = 3
 
 
 @dataclass(frozen=True)
 class Past:
-    """Newest first. Each state has the rows μ and φ; `sizes` are the steps between them."""
+    """Newest first. `sizes` are the steps between the states."""
 
-    states: tuple[Array, ...]
+    states: tuple[Fields, ...]
     sizes: tuple[float, ...] = ()
 
     @property
     def phi(self) -> Array:
-        return self.states[0][1]
+        return self.states[0].phi
 
-    def followed_by(self, state: Array, size: float) -> "Past":
+    def followed_by(self, state: Fields, size: float) -> "Past":
         return Past((state, *self.states[:HIGHEST_ORDER]), (size, *self.sizes)[:HIGHEST_ORDER])
 
-    def extrapolate(self, size: float, order: int, rows: int | slice = slice(None)) -> Array:
+    def extrapolate(self, size: float, order: int) -> Fields:
         """The polynomial through the last `order` + 1 states, one step of `size` ahead."""
+        return Fields(self._extrapolate([state.flat for state in self.states], size, order))
+
+    def extrapolate_phi(self, size: float, order: int) -> Array:
+        return self._extrapolate([state.phi for state in self.states], size, order)
+
+    def _extrapolate(self, values: list[Array], size: float, order: int) -> Array:
         ages = np.cumsum([size, *self.sizes[:order]])
         weights = [
             np.prod([other / (other - age) for other in ages if other != age]) for age in ages
         ]
-        result = weights[0] * self.states[0][rows]
-        for weight, state in zip(weights[1:], self.states[1:], strict=False):
-            result += weight * state[rows]
+        result = weights[0] * values[0]
+        for weight, earlier in zip(weights[1:], values[1:], strict=False):
+            result += weight * earlier
         return result

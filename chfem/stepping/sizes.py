@@ -15,6 +15,11 @@ class FixedSteps:
         self._config = config
         self.size = config.step
 
+    @property
+    def count(self) -> int:
+        """The steps of a run in which none fails."""
+        return math.ceil(self._config.end / self._config.step * (1 - ROUND_OFF) - 1e-9) or 1
+
     def propose(self, time: float, last_size: float | None) -> tuple[float, float]:
         """The size of the next step, and the time that it reaches."""
         step, end = self._config.step, self._config.end

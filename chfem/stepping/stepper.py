@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chfem.config import Config
-from chfem.discrete.assembled.unknowns import Array, Unknowns
+from chfem.discrete.discretisation import Discretisation
+from chfem.discrete.fields import Array, Fields
 from chfem.discrete.system import System
 from chfem.errors import RunError
 from chfem.model import Model
@@ -26,6 +27,10 @@ _FEW_ITERATIONS = 2
 _MOST_RETRY_WARNINGS = 5
 # A step so many times the last, as after resuming with another one, cannot build on the past.
 _RESTART_RATIO = 32
+
+
+class StepFailed(RunError):
+    """No step can be taken. The last state is still good."""
 
 
 class EnergyRose(NotConverged):
@@ -52,17 +57,18 @@ class Stepper:
     def __init__(
         self,
         config: Config,
-        unknowns: Unknowns,
+        discretisation: Discretisation,
         model: Model,
         past: Past,
         position: Position | None,
         timings: Timings,
     ) -> None:
-        self._config, self._unknowns = config, unknowns
+        self._config = config
+        self._unknowns = unknowns = discretisation.unknowns
         self._scheme = SCHEMES[config.time.scheme]
-        system = System(unknowns, model, self._scheme.splits_energy)
+        self._system = system = System(discretisation, model, self._scheme.splits_energy)
         if position is None:
-            past.states[0][0] = system.equilibrium_potential(past.phi)
+            past.states[0].mu[:] = system.equilibrium_potential(past.phi)
             position = Position(0, 0.0, system.energy, unknowns.mean(past.phi), None)
         self.past, self.position = past, position
 
@@ -72,11 +78,11 @@ class Stepper:
             self._sizes = ControlledSteps(config.time, self._scheme.order, stops)
         self._sizes.size = position.next_size or config.time.step
         self._admissible = Admissible(unknowns, model.domain, position.mean)
-        self.newton = Newton(system, config.solver, self._admissible, timings)
+        self.newton = Newton(config, discretisation, system, self._admissible, timings)
         self.newton.set_up(self._sizes.size, past.phi)
 
         self._phi_scale = max(unknowns.largest(abs(past.phi)), model.well_magnitude)
-        terms = self._energy_per_phi_squared() * self._phi_scale**2 * unknowns.domain.volume
+        terms = self._energy_per_phi_squared() * self._phi_scale**2 * system.volume
         self._energy_scale = abs(position.energy) + terms / 100
         self._warnings = 0
         # Of the last step, with its failed tries.
@@ -92,7 +98,7 @@ class Stepper:
         return rate is not None and threshold is not None and rate < threshold
 
     def advance(self) -> None:
-        """Take one step. If none can be taken, raise `RunError` and keep the last good state."""
+        """Take one step. If none can be taken, raise `StepFailed` and keep the last good state."""
         self.newton_iterations = self.linear_iterations = 0
         while True:
             last_size = self.past.sizes[0] if self.past.sizes else None
@@ -113,30 +119,30 @@ class Stepper:
 
     def _energy_per_phi_squared(self) -> float:
         """The size of the energy's terms, which sets its round-off even where they cancel."""
-        system = self.newton.system
+        system = self._system
         if system.model.wells is not None:
             return system.model.splitting
         curvature = self._unknowns.mean(system.curvature(self.past.phi))
-        return curvature + system.model.kappa * self._unknowns.largest_wave_number_squared
+        return curvature + system.model.kappa * system.largest_wave_number_squared
 
-    def _attempt(self, size: float, time: float) -> tuple[Array, float]:
+    def _attempt(self, size: float, time: float) -> tuple[Fields, float]:
         past, newton = self.past, self.newton
         if time <= self.position.time:
-            raise RunError(f"At t = {time:.6g} the step has shrunk to nothing.")
+            raise StepFailed(f"At t = {time:.6g} the step has shrunk to nothing.")
         equations = self._scheme.equations(past, size)
         self._admissible.confine(equations.phi_in_mobility, past.phi)
         order = 0 if self._config.solver.guess == "last" else self.position.guess_order
         guess = past.extrapolate(size, order)
         try:
             state = newton.solve(equations, past.phi, guess)
-            self._check_invariants(state[1])
-            return state, self._error(size, state[1])
+            self._check_invariants(state.phi)
+            return state, self._error(size, state.phi)
         finally:
             self.newton_iterations += newton.iterations
             self.linear_iterations += newton.linear_iterations
 
     def _check_invariants(self, phi: Array) -> None:
-        rise = self.newton.system.energy - self.position.energy
+        rise = self._system.energy - self.position.energy
         if not rise <= _NOISE * self._energy_scale:
             raise EnergyRose(f"the energy rose by {rise:.3g}")
         drift = self._unknowns.mean(phi) - self.position.mean
@@ -150,10 +156,13 @@ class Stepper:
             return 0.0
         spread = self._unknowns.norm(phi - self.position.mean)
         allowed = tolerance * spread + _NOISE * self._phi_scale + 1e-300
-        return self._scheme.local_error(self.past, size, phi, self.newton) / allowed
+        return self._scheme.local_error(self.past, size, phi, self._unknowns, self._lag) / allowed
 
-    def _accept(self, state: Array, size: float, time: float, error: float) -> None:
-        past, unknowns, phi = self.past, self._unknowns, state[1]
+    def _lag(self, change: Array) -> Array:
+        return self.newton.response_to_force(self._system.splitting * change)
+
+    def _accept(self, state: Fields, size: float, time: float, error: float) -> None:
+        past, unknowns, phi = self.past, self._unknowns, state.phi
         rate = None
         if self._config.time.steady_rate is not None:
             rate = unknowns.largest(abs(phi - past.phi)) / size
@@ -164,7 +173,7 @@ class Stepper:
             self.position,
             step=self.position.step + 1,
             time=time,
-            energy=self.newton.system.energy,
+            energy=self._system.energy,
             next_size=None if self._sizes.size == self._config.time.step else self._sizes.size,
             rate=rate,
             guess_order=guess_order,
@@ -177,7 +186,7 @@ class Stepper:
         if was_easy or self._config.solver.guess == "last":
             return self.position.guess_order
         misses = [
-            self._unknowns.norm(phi - self.past.extrapolate(size, order, rows=1))
+            self._unknowns.norm(phi - self.past.extrapolate_phi(size, order))
             for order in range(len(self.past.states))
         ]
         best = int(np.argmin(misses))
@@ -185,7 +194,7 @@ class Stepper:
 
     def _retry_after(self, failure: NotConverged, size: float) -> None:
         if not self._sizes.retreat(size, None):
-            raise RunError(
+            raise StepFailed(
                 f"At t = {self.position.time:.6g}, {failure}, even with the least step, "
                 f"{size:.3g}. Try a smaller time.step or time.min_step, another solver.preset, or "
                 "looser limits in solver.petsc."

@@ -13,11 +13,9 @@ from chfem.errors import ChfemError, RunError
 from chfem.job import check
 from chfem.job.interruptions import Interruptions
 from chfem.job.runner import Job
-from chfem.simulation import State
 from chfem.sweep.folder import SweepFolder
 from chfem.sweep.study import Case, Study
-from chfem.system.launcher import refuse_foreign_launcher
-from chfem.system.parallel import log_on_root_only, on_root
+from chfem.system.parallel import on_root
 
 logger = logging.getLogger("chfem")
 
@@ -25,22 +23,14 @@ _MOST_NAMED_FAILURES = 5
 
 
 class _Limits(Interruptions):
-    """A signal or the wall time stops the whole sweep. A case's step limit stops only its run."""
+    """A signal or the wall time stops the whole sweep, not only the run that meets it."""
 
     stop_all = False
-    most_steps: int | None = None
-    _step = 0
-
-    def watch(self, state: State) -> None:
-        self._step = state.step
 
     def reason(self, last_pass_seconds: float, checkpoint_seconds: float) -> str | None:
-        if reason := super().reason(last_pass_seconds, checkpoint_seconds):
-            self.stop_all = True
-            return reason
-        if self.most_steps is not None and self._step >= self.most_steps:
-            return f"Stopped at step {self._step}, as asked."
-        return None
+        reason = super().reason(last_pass_seconds, checkpoint_seconds)
+        self.stop_all = self.stop_all or reason is not None
+        return reason
 
 
 @dataclass(frozen=True)
@@ -57,8 +47,6 @@ class SweepJob:
 
         Raises `RunError` at the end if a run has failed.
         """
-        refuse_foreign_launcher()
-        log_on_root_only(self.comm)
         cases = self.study.cases
         wall_times = filter(None, (case.config.checkpoint.wall_time for case in cases))
         limits = _Limits(min(wall_times, default=None), self.started)
@@ -88,16 +76,15 @@ class SweepJob:
         return outcome
 
     def _run(self, case: Case, folder: SweepFolder, limits: _Limits) -> str:
-        limits.most_steps = case.most_steps
         job = Job(
             case.config,
             folder.of(case),
             self.comm,
             time.monotonic(),
-            observers=(limits.watch,),
             resume=True,
             quiet=self.quiet,
             interruptions=limits,
+            last_step=case.most_steps,
         )
         try:
             on_root(self.comm, folder.prepare, case)

@@ -15,6 +15,7 @@ import numpy as np
 from mpi4py import MPI
 
 from chfem.errors import ChfemError, RunError
+from chfem.system.launcher import refuse_foreign_launcher
 
 T = TypeVar("T")
 
@@ -64,15 +65,15 @@ def together_or_abort(private: MPI.Comm) -> Iterator[None]:
     _raise_on_all(private, int(first[0]), failure)
 
 
-def log_on_root_only(comm: MPI.Comm) -> None:
-    """All ranks meet the same warnings, and the user should read each once."""
+def enter(comm: MPI.Comm | None = None) -> MPI.Comm:
+    """The first call of every run, whoever starts it. Returns the ranks to use."""
+    refuse_foreign_launcher()
+    comm = comm or MPI.COMM_WORLD
+    # All ranks meet the same warnings, and the user should read each once.
     logging.getLogger("chfem").disabled = comm.rank != 0
-
-
-def end_all_on_uncaught_exceptions(comm: MPI.Comm) -> None:
-    """Python would print a traceback on each rank that failed, and let the others wait."""
     if comm.size > 1:
         _install_exception_hook()
+    return comm
 
 
 def report_once(comm: MPI.Comm, report: Callable[[], object], status: int) -> None:
@@ -110,6 +111,7 @@ def report_once(comm: MPI.Comm, report: Callable[[], object], status: int) -> No
 
 @functools.cache
 def _install_exception_hook() -> None:
+    """Python would print a traceback on each rank that failed, and let the others wait."""
     earlier_hook = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

@@ -19,8 +19,10 @@ logger = logging.getLogger("chfem")
 class Timings:
     """Phases may nest: `steps` includes those inside it."""
 
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = defaultdict(float)
+    def __init__(self, started: float | None = None) -> None:
+        """`started` is when the command began, on the monotonic clock."""
+        self.started = time.monotonic() if started is None else started
+        self.seconds: dict[str, float] = defaultdict(float, startup=time.monotonic() - self.started)
         self._stages: dict[str, PETSc.LogStage] = {}
         self._began: dict[str, float] = {}
 

@@ -1,6 +1,6 @@
 """What the solver assembles, by its fast paths, is what the UFL forms say."""
 
-from contextlib import closing
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -8,8 +8,11 @@ from mpi4py import MPI
 from problems import FLORY_HUGGINS
 
 import chfem
+from chfem.discrete.assembled.discretisation import Assembled
+from chfem.discrete.fields import Fields
+from chfem.discrete.system import Equations, System
 from chfem.forms import energy, preconditioner, scheme
-from chfem.problem import Problem
+from chfem.model import build_model
 from chfem.system.compiler import compile_form
 
 # isort: split
@@ -49,7 +52,7 @@ def dense(matrix):
     return matrix.getValues(range(size), range(size))
 
 
-def problem_of(cells, free_energy, mobility, angle=None, **solver):
+def config_of(cells, free_energy, mobility, angle=None, **solver):
     sides = ("xmin", "xmax", "ymin", "ymax") if angle else ()
     settings = {
         "mesh": {"cells": cells, "size": [1.5, 0.8, 2][: len(cells)]},
@@ -59,18 +62,23 @@ def problem_of(cells, free_energy, mobility, angle=None, **solver):
         "time": {"step": TAU, "end": 1},
         "solver": solver,
     }
-    problem = Problem(chfem.load_config(settings), MPI.COMM_SELF)
-    problem.start(None)
-    return closing(problem)
+    return chfem.load_config(settings)
+
+
+@contextmanager
+def system_of(config):
+    discretisation = Assembled(config, MPI.COMM_SELF)
+    yield System(discretisation, build_model(config.model), split=True), discretisation.assembly
+    discretisation.unknowns.close()
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_energy_residual_and_jacobian_equal_the_forms(case):
     cells, free_energy, degree, mobility, angle = CASES[case]
-    with problem_of(cells, free_energy, mobility, angle) as problem:
-        system, unknowns, model = problem.stepper.newton.system, problem.unknowns, problem.model
-        trial, test, volume, gamma = unknowns.trial, unknowns.test, problem.domain.volume, 7.0
-        mu, phi, phi_old = functions = [unknowns.function(name) for name in "abc"]
+    with system_of(config_of(cells, free_energy, mobility, angle)) as (system, assembly):
+        unknowns, model = system.unknowns, system.model
+        trial, test, volume, gamma = assembly.trial, assembly.test, system.volume, 7.0
+        mu, phi, phi_old = functions = [assembly.function(name) for name in "abc"]
         values = np.random.default_rng(0).uniform(0.1, 0.9, (3, unknowns.count))
         for row, function in zip(values, functions, strict=True):
             function.x.array[:] = row
@@ -89,31 +97,33 @@ def test_energy_residual_and_jacobian_equal_the_forms(case):
         equations = scheme.residual(mu, phi, phi_old, test, TAU, m, model.kappa, force)
         blocks = scheme.jacobian(trial, test, TAU, m, model.kappa, curvature)
 
-        system.begin_step(TAU, gamma, values[2], values[2])
-        x, result = system.pair(), system.pair()
-        x.array[:] = np.concatenate([values[0] / gamma, values[1]])
-        system.residual(x, result)
+        system.begin_step(Equations(TAU, values[2], values[2]), gamma)
+        result = Fields(np.empty(2 * unknowns.count))
+        system.residual(Fields.of(mu=values[0] / gamma, phi=values[1]), result)
         system.linearize(values[1])
 
         def same(ours, form, scale):
             np.testing.assert_allclose(ours * scale, assembled(form), rtol=1e-12, atol=1e-14)
 
         same(system.energy, total, 1)
-        same(result.array[: unknowns.count], equations[0], volume)
-        same(result.array[unknowns.count :], equations[1], volume * gamma)
-        same(dense(system.diffusion), blocks[0][0], volume / gamma)
-        same(dense(unknowns.mass), blocks[0][1], volume)
-        same(dense(system.hessian), blocks[1][1], volume * gamma)
-        same(dense(system.hessian), ufl.derivative(equations[1], phi, trial), volume * gamma)
+        same(result["mu"], equations[0], volume)
+        same(result["phi"], equations[1], volume * gamma)
+        same(dense(system.diffusion.matrix), blocks[0][0], volume / gamma)
+        same(dense(system.mass.matrix), blocks[0][1], volume)
+        same(dense(system.hessian.matrix), blocks[1][1], volume * gamma)
+        same(dense(system.hessian.matrix), ufl.derivative(equations[1], phi, trial), volume * gamma)
 
 
 @pytest.mark.parametrize("scaling", ["balanced", "paper"])
 def test_minres_blocks_equal_the_forms(scaling):
-    with problem_of([5, 4], QUARTIC, 1.5, scaling=scaling) as problem:
-        newton, unknowns, volume = problem.stepper.newton, problem.unknowns, problem.domain.volume
-        gamma = newton.system.gamma
-        forms = preconditioner.blocks(unknowns.trial, unknowns.test, TAU, 1.5, 0.1, gamma)
-        solvers = newton.snes.getKSP().getPC().getFieldSplitSubKSP()
+    with chfem.Simulation(config_of([5, 4], QUARTIC, 1.5, scaling=scaling)) as simulation:
+        system, assembly = (
+            simulation._loop._stepper._system,
+            simulation._loop.discretisation.assembly,
+        )
+        gamma, volume = system.gamma, system.volume
+        forms = preconditioner.blocks(assembly.trial, assembly.test, TAU, 1.5, 0.1, gamma)
+        solvers = simulation.snes.getKSP().getPC().getFieldSplitSubKSP()
         for solver, form, scale in zip(solvers, forms, (1 / gamma, gamma), strict=True):
             block = dense(solver.getOperators()[1])
             np.testing.assert_allclose(block * volume * scale, assembled(form), atol=1e-13)

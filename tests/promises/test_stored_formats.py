@@ -1,4 +1,4 @@
-"""What chfem wrote in format 1 opens and resumes. Never make tests/promises/format_1 anew: add a folder."""
+"""What chfem wrote in format 1 opens and resumes. Never make format_1 anew: add a folder."""
 
 import json
 import shutil

@@ -66,7 +66,7 @@ def check(case, solver, tight, most_steps=1280, as_formula=False):
 
 
 def check_every_solver(tight, most_steps, cases=tuple(REFERENCE)):
-    from chfem.system.stack import has_hypre
+    from chfem.system.petsc import has_hypre
 
     multigrids = ["geometric", "gamg", *["hypre"] * has_hypre()]
     solvers = [{"preset": p, "multigrid": m} for p in ("minres", "schur") for m in multigrids]

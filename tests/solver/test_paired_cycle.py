@@ -35,14 +35,15 @@ def last_preconditioner(petsc=None, **problem):
         yield simulation.snes.getKSP().getPC()
 
 
-def petscs_cycle(blocks, matrix, residual):
+def petscs_cycle(block, residual):
+    matrix = block.matrix
     sweeps = {"mg_levels_ksp_max_it": SWEEPS, "mg_levels_up_ksp_max_it": SWEEPS}
     options = SolverOptions({"ksp_type": "preonly"} | GEOMETRIC | sweeps)
     ksp = PETSc.KSP().create(MPI.COMM_WORLD)
     ksp.setOptionsPrefix(options.prefix)
     ksp.setOperators(matrix)
     ksp.setFromOptions()
-    blocks.give_levels(ksp)
+    block.prepare(ksp)
     x, b = matrix.createVecs()
     b.array[:] = residual
     ksp.solve(b, x)
@@ -53,12 +54,12 @@ def check_same_correction(problem):
     # Within one simulation, because a second one may be partitioned differently.
     with last_preconditioner(**PROBLEMS[problem]) as pc:
         blocks = pc.getPythonContext().blocks
-        residuals = np.random.default_rng(0).normal(size=(2, blocks.first.local_size[0]))
+        residuals = np.random.default_rng(0).normal(size=(2, blocks["mu"].matrix.local_size[0]))
         residual = PETSc.Vec().createWithArray(residuals.ravel(), comm=MPI.COMM_WORLD)
         correction = residual.duplicate()
         pc.apply(residual, correction)
-        for field, matrix in enumerate((blocks.first, blocks.second)):
-            expected = petscs_cycle(blocks, matrix, residuals[field])
+        for field, block in enumerate(blocks.values()):
+            expected = petscs_cycle(block, residuals[field])
             gap = abs(correction.array.reshape(2, -1)[field] - expected).max()
             assert gap <= 1e-12 * abs(expected).max()
 

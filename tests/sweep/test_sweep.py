@@ -51,8 +51,8 @@ def histories(folder):
 
 
 def signal_at(step, monkeypatch):
-    def show(progress, state):
-        if state.step == step:
+    def show(progress, moment):
+        if moment.state.step == step:
             os.kill(os.getpid(), signal.SIGTERM)
 
     monkeypatch.setattr("chfem.job.progress.Progress.show", show)
@@ -193,7 +193,7 @@ def test_killed_sweep_goes_on_from_its_checkpoint(study, tmp_path, python):
     study("set: {checkpoint.every: 1e-9}\n" + TWO_RUNS)
     killer = (
         "import os, chfem.cli, chfem.job.progress as progress\n"
-        "progress.Progress.show = lambda self, state: state.step == 3 and os.kill(os.getpid(), 9)\n"
+        "progress.Progress.show = lambda _, now: now.state.step == 3 and os.kill(os.getpid(), 9)\n"
         "chfem.cli.main()"
     )
     assert python("-c", killer, "sweep", "study.yaml", "-o", "out").returncode == -9

@@ -12,23 +12,41 @@ import dolfinx
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from chfem.discrete.assembled.unknowns import Array, Unknowns
+from chfem.discrete.assembled.assembly import Assembly
+from chfem.discrete.assembled.matrices import Sparse
+from chfem.discrete.fields import Array
 from chfem.forms import energy, scheme
 from chfem.model import ScalarFunction
 from chfem.system.compiler import compile_form, load_library
 from chfem.system.parallel import together
 
 
-class Bulk(ABC):
-    """The terms at the functions `phi` and `phi_old`, which the caller fills."""
+class SparseBulk(ABC):
+    """A `Bulk`. Its kinds work on the functions `phi` and `phi_old`, at the rank's own vertices."""
 
-    def __init__(self, unknowns: Unknowns, f: ScalarFunction, splitting: float) -> None:
-        self.phi = unknowns.function("phi")
-        self.phi_old = unknowns.function("phi_old")
-        self._unknowns = unknowns
-        self._f = f
-        self._splitting = splitting
+    def __init__(self, assembly: Assembly, f: ScalarFunction, splitting: float) -> None:
+        self.phi, self.phi_old = assembly.function("phi"), assembly.function("phi_old")
+        self._assembly, self._domain = assembly, assembly.domain
+        self._f, self._splitting = f, splitting
+        self._local_force = np.zeros(len(assembly.domain.ids))
         self._prepare()
+
+    def begin_step(self, phi_old: Array) -> None:
+        self._assembly.spread(phi_old, self.phi_old)
+
+    def force(self, phi: Array, result: Array) -> float:
+        self._assembly.spread(phi, self.phi)
+        self._local_force[:] = 0
+        energy = self.add_force(self._local_force)
+        self._assembly.collect(self._local_force, result)
+        return energy
+
+    def curvature(self, phi: Array, result: Sparse) -> None:
+        assembly = self._assembly
+        assembly.spread(phi, self.phi)
+        assembly.local_matrix.data[:] = 0
+        self.add_curvature(assembly.local_matrix)
+        assembly.collect_matrix(result.matrix)
 
     @abstractmethod
     def _prepare(self) -> None: ...
@@ -42,22 +60,22 @@ class Bulk(ABC):
         """Add ((f''(φ) + S) δφ, ψ) to a DOLFINx matrix."""
 
 
-def fastest_bulk(unknowns: Unknowns, f: ScalarFunction, splitting: float) -> Bulk:
+def fastest_bulk(assembly: Assembly, f: ScalarFunction, splitting: float) -> SparseBulk:
     if f.polynomial is None:
-        return VertexBulk(unknowns, f, splitting)
+        return VertexBulk(assembly, f, splitting)
     if f.polynomial.degree() <= 4:
-        return QuarticBulk(unknowns, f, splitting)
-    return FormBulk(unknowns, f, splitting)
+        return QuarticBulk(assembly, f, splitting)
+    return FormBulk(assembly, f, splitting)
 
 
-class FormBulk(Bulk):
+class FormBulk(SparseBulk):
     def _prepare(self) -> None:
-        unknowns, f, polynomial = self._unknowns, self._f.to_ufl, self._f.polynomial
+        assembly, f, polynomial = self._assembly, self._f.to_ufl, self._f.polynomial
         measure = energy.quadrature("dx", None if polynomial is None else polynomial.degree())
-        splitting = dolfinx.fem.Constant(unknowns.domain.mesh, self._splitting)
-        trial, test = unknowns.trial, unknowns.test
+        splitting = dolfinx.fem.Constant(assembly.domain.mesh, self._splitting)
+        trial, test = assembly.trial, assembly.test
         self._energy, self._force, self._curvature = (
-            compile_form(form, unknowns.comm)
+            compile_form(form, assembly.comm)
             for form in (
                 energy.local_energy(f, self.phi, measure),
                 scheme.local_force(f, self.phi, self.phi_old, test, splitting, measure),
@@ -73,12 +91,12 @@ class FormBulk(Bulk):
         dolfinx.fem.assemble_matrix(matrix, self._curvature)
 
 
-class VertexBulk(Bulk):
+class VertexBulk(SparseBulk):
     """Quadrature at the vertices, with one evaluation of f for each."""
 
     def _prepare(self) -> None:
-        domain, pattern = self._unknowns.domain, self._unknowns.local_matrix
-        corners, count = domain.dimension + 1, len(domain.ids)
+        domain, pattern = self._domain, self._assembly.local_matrix
+        corners, count = domain.cells.shape[1], len(domain.ids)
         shares = np.repeat(domain.cell_sizes / corners, corners)
         self._weights = np.bincount(domain.cells.ravel(), shares, minlength=count)
         rows = np.repeat(np.arange(count), np.diff(pattern.indptr))
@@ -94,11 +112,11 @@ class VertexBulk(Bulk):
         matrix.data[self._diagonal] += self._weights * curvature
 
 
-class QuarticBulk(Bulk):
+class QuarticBulk(SparseBulk):
     """Exact integrals in closed form, from quartic.c."""
 
     def _prepare(self) -> None:
-        domain, polynomial = self._unknowns.domain, self._f.polynomial
+        domain, polynomial = self._domain, self._f.polynomial
         assert polynomial is not None
         # About this centre a quartic has no cubic term. A true cubic has no convex split.
         centre = float(polynomial.deriv(3).roots()[0]) if polynomial.degree() == 4 else 0.0
@@ -108,7 +126,7 @@ class QuarticBulk(Bulk):
         self._coefficients = np.array([centre, c1, c2, c4, self._splitting])
         with together(domain.comm):
             source = Path(__file__).with_name("quartic.c")
-            self._library = load_library(source, f"-DCORNERS={domain.dimension + 1}")
+            self._library = load_library(source, f"-DCORNERS={domain.cells.shape[1]}")
         self._library.add_force.restype = ctypes.c_double
 
     def add_force(self, force: Array) -> float:
@@ -121,7 +139,7 @@ class QuarticBulk(Bulk):
         self._call(self._library.add_curvature, row_starts, columns, matrix.data)
 
     def _call(self, kernel: Any, *arrays: Any) -> Any:
-        domain = self._unknowns.domain
+        domain = self._domain
         inputs = (domain.cells, domain.cell_sizes, self.phi.x.array, *arrays)
         count = ctypes.c_int64(len(domain.cells))
         return kernel(self._coefficients.ctypes, count, *(array.ctypes for array in inputs))

@@ -2,11 +2,11 @@
 
 import csv
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from chfem.files.atomic import replace_text
 from chfem.files.results.run import HISTORY_COLUMNS
-from chfem.simulation import State
 
 _MOST_BYTES_IN_A_ROW = 1000
 
@@ -21,8 +21,8 @@ class History:
         if length == 0:
             self._append(",".join(HISTORY_COLUMNS))
 
-    def record(self, state: State) -> None:
-        self._append(",".join(str(getattr(state, name)) for name in HISTORY_COLUMNS))
+    def record(self, row: Mapping[str, object]) -> None:
+        self._append(",".join(str(row[name]) for name in HISTORY_COLUMNS))
 
     def flush(self) -> None:
         os.fsync(self._file.fileno())

@@ -1,0 +1,22 @@
+"""`chfem plot`"""
+
+from pathlib import Path
+
+import click
+
+from chfem.cli.shared import (
+    PATH,
+    is_first_process,
+)
+
+
+@click.command()
+@click.argument("folders", nargs=-1, required=True, type=PATH, metavar="DIR...")
+@click.option("-o", "--output", type=PATH, metavar="DIR", help="Default: plots/ in the first DIR.")
+@click.option("--no-movie", is_flag=True, help="Leave out the movie.")
+def plot(folders: tuple[Path, ...], output: Path | None, no_movie: bool) -> None:
+    """Draw a run, several runs over each other, or a sweep."""
+    from chfem.plot import plot
+
+    if is_first_process():
+        click.echo(f"The report is {plot(folders, output, movie=not no_movie)}")

@@ -1,0 +1,90 @@
+"""The numbering of a domain's unknowns, and the way between vertex arrays and PETSc's objects."""
+
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+from mpi4py import MPI
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from chfem.discrete.fields import Array
+from chfem.discrete.unknowns import Unknowns, Window
+from chfem.forms import scheme
+from chfem.mesh.blocks import BlockArray, number_in_rank_order
+from chfem.mesh.domain import Domain
+from chfem.system import petsc
+from chfem.system.compiler import compile_form
+
+
+class Assembly:
+    """Forms are assembled on the rank's own vertices, and then summed into the unknowns."""
+
+    def __init__(self, domain: Domain, in_order_of_ids: bool) -> None:
+        self.domain, self._volume = domain, domain.facts.volume
+        self.comm = comm = domain.comm
+        owned = slice(domain.owned_count)
+        self.vertices = np.flatnonzero(domain.ids[owned] == domain.twin_ids[owned])
+        if in_order_of_ids:
+            self.vertices = self.vertices[np.argsort(domain.ids[self.vertices])]
+        self.unknowns = unknowns = Unknowns(comm, domain.ids[self.vertices])
+        own_numbers = number_in_rank_order(comm, unknowns.local_count)
+        directory = BlockArray.sum_of(comm, domain.facts.size.vertices, unknowns.ids, own_numbers)
+        self.numbers = directory.fetch(domain.twin_ids).astype(PETSc.IntType)  # of each vertex
+
+        own, alone = unknowns.own, MPI.COMM_SELF
+        self._window = Window(unknowns)
+        self._at_vertices = own(PETSc.Vec().createSeq(len(self.numbers), comm=alone))
+        wanted = own(PETSc.IS().createGeneral(self.numbers, comm=alone))
+        with self._window.on(np.empty(unknowns.local_count)) as pattern:
+            self._scatter = own(PETSc.Scatter().create(pattern, wanted, self._at_vertices, None))
+
+        self.trial, self.test = ufl.TrialFunction(domain.space), ufl.TestFunction(domain.space)
+        mass_form = compile_form(scheme.mass(self.trial, self.test), comm)
+        self.local_matrix = dolfinx.fem.create_matrix(mass_form)
+        self.mass = own(PETSc.Mat().create(comm))
+        self.mass.setSizes(((unknowns.local_count, None),) * 2)
+        self.mass.setType("aij")
+        petsc.preallocate_entries(self.mass, *self._places())
+        self.assemble(mass_form, self.mass)
+
+    def matrix(self) -> PETSc.Mat:
+        return self.unknowns.own(self.mass.duplicate())
+
+    def function(self, name: str) -> Any:
+        return dolfinx.fem.Function(self.domain.space, name=name)
+
+    def spread(self, values: Array, function: Any) -> None:
+        """Give every vertex of a DOLFINx function the value of its unknown."""
+        self._at_vertices.placeArray(function.x.array)
+        with self._window.on(values) as owned:
+            self._scatter.scatter(owned, self._at_vertices)
+        self._at_vertices.resetArray()
+
+    def collect(self, at_vertices: Array, result: Array) -> None:
+        """Sum what each rank assembled on its own vertices."""
+        self._at_vertices.placeArray(at_vertices)
+        with self._window.on(result) as total:
+            total.zeroEntries()
+            self._scatter.scatter(self._at_vertices, total, addv=True, mode="reverse")
+            total.scale(1 / self._volume)
+        self._at_vertices.resetArray()
+
+    def assemble(self, form: Any, matrix: PETSc.Mat) -> None:
+        self.local_matrix.data[:] = 0
+        dolfinx.fem.assemble_matrix(self.local_matrix, form)
+        self.collect_matrix(matrix)
+
+    def collect_matrix(self, matrix: PETSc.Mat) -> None:
+        """Sum each rank's `local_matrix` into `matrix`."""
+        petsc.set_entries(matrix, self.local_matrix.data)
+        matrix.scale(1 / self._volume)
+
+    def _places(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        pattern, numbers = self.local_matrix, self.numbers
+        rows = np.repeat(numbers, np.diff(pattern.indptr))
+        # The pattern has more ghost columns than the space, for entries of other ranks' cells.
+        # They stay zero here, and PETSc skips a negative index.
+        columns = np.append(numbers, PETSc.IntType(-1))[np.minimum(pattern.indices, len(numbers))]
+        return rows, columns

@@ -1,0 +1,109 @@
+"""The forms, assembled by DOLFINx on any mesh."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import ufl
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from chfem.config import Config
+from chfem.config.formula import Formula
+from chfem.discrete.assembled.assembly import Assembly
+from chfem.discrete.assembled.bulk import SparseBulk, fastest_bulk
+from chfem.discrete.assembled.matrices import Levels, Sparse, SparseBlock
+from chfem.discrete.assembled.ritz import ritz_projection
+from chfem.discrete.discretisation import Discretisation, Piece
+from chfem.discrete.fields import Array, Fields
+from chfem.discrete.unknowns import Gather
+from chfem.forms import scheme
+from chfem.mesh.domain import Domain
+from chfem.model import ScalarFunction
+from chfem.system.compiler import compile_form
+
+
+class Assembled(Discretisation[Sparse]):
+    def __init__(self, config: Config, comm: MPI.Comm) -> None:
+        self._domain = domain = Domain(config.mesh, config.boundary, comm)
+        self.assembly = assembly = Assembly(domain, _sweeps_level_by_level(config))
+        self.facts, self.unknowns = domain.facts, assembly.unknowns
+        self.mass, self.stiffness = Sparse(assembly.mass, self.unknowns), self.operator()
+        stiffness = compile_form(scheme.stiffness(assembly.trial, assembly.test), comm)
+        assembly.assemble(stiffness, self.stiffness.matrix)
+        self._levels = Levels(assembly)
+
+        sums = self.unknowns.vector()
+        assembly.mass.getRowSum(sums)
+        self.unknowns.weights = weights = sums.array_r.copy()
+        self.stiffness.matrix.getDiagonal(sums)
+        self.largest_wave_number_squared = self.unknowns.norm(sums.array_r / weights)
+        self._to_vertices = Gather(self.unknowns, assembly.numbers)
+        self.wetting = None
+        if domain.wetting is not None:
+            self.wetting = np.empty_like(weights)
+            is_owned = np.arange(len(domain.ids)) < domain.owned_count
+            assembly.collect(domain.wetting * is_owned, self.wetting)
+
+    def points(self) -> Array:
+        return self._domain.points[self.assembly.vertices]
+
+    def operator(self) -> Sparse:
+        return Sparse(self.assembly.matrix(), self.unknowns)
+
+    def bulk(self, f: ScalarFunction, splitting: float) -> SparseBulk:
+        return fastest_bulk(self.assembly, f, splitting)
+
+    def diffusion(self, mobility: ScalarFunction) -> Callable[[Array, Sparse], None]:
+        assembly = self.assembly
+        phi = assembly.function("phi")
+        # φ overshoots the wells a little, and there a mobility may be negative or NaN.
+        weight = ufl.conditional(ufl.gt(mobility.to_ufl(phi), 0), mobility.to_ufl(phi), 0)
+        form = scheme.stiffness(assembly.trial, assembly.test, weight)
+        compiled = compile_form(scheme.with_degree(form, scheme.MOBILITY_DEGREE), assembly.comm)
+
+        def assemble(values: Array, result: Sparse) -> None:
+            assembly.spread(values, phi)
+            assembly.assemble(compiled, result.matrix)
+
+        return assemble
+
+    def block(self) -> SparseBlock:
+        return SparseBlock(self.operator(), self.mass, self._levels)
+
+    def matrix_of(self, blocks: Mapping[tuple[str, str], Sparse]) -> PETSc.Mat:
+        rows = Fields.arrange({place: block.matrix for place, block in blocks.items()})
+        return self.unknowns.own(PETSc.Mat().createNest(rows, comm=self.unknowns.comm))
+
+    def solve_mass(self, right_side: Array) -> Array:
+        ksp = PETSc.KSP().create(self.unknowns.comm)
+        ksp.setOperators(self.mass.matrix)
+        ksp.setType("cg")
+        ksp.getPC().setType("jacobi")
+        ksp.setTolerances(rtol=1e-12)
+        solution, given = self.mass.matrix.createVecs()
+        given.array_w[:] = right_side
+        ksp.solve(given, solution)
+        result = solution.array_r.copy()
+        for petsc_object in (ksp, solution, given):
+            petsc_object.destroy()
+        return result
+
+    def ritz_projection(self, formula: Formula) -> Array:
+        return ritz_projection(formula, self.assembly, self.stiffness.matrix)
+
+    def piece(self) -> Piece:
+        domain = self._domain
+        return Piece(domain.points, domain.oriented_cells(), domain.ids, self._to_vertices)
+
+    def function_space(self) -> tuple[Any, Gather]:
+        return self._domain.space, self._to_vertices
+
+
+def _sweeps_level_by_level(config: Config) -> bool:
+    """A refined crossed box's ids put coarse vertices before new ones, and keep locality.
+
+    Gauss-Seidel is faster in that order, since a row seldom waits for the one before. But a
+    single sweep smooths noise less well.
+    """
+    return config.mesh.diagonal == "crossed" and config.mesh.refine > 0 and config.solver.sweeps > 1

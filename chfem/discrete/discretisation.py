@@ -1,0 +1,120 @@
+"""The seam between a mesh and the algebra: all that the layers above may ask of P1 functions.
+
+Every sum is divided by the domain's volume, so that no solver threshold depends on the units.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+from chfem.config.formula import Formula
+from chfem.discrete.fields import Array
+from chfem.discrete.unknowns import Gather, Unknowns
+from chfem.mesh.blocks import Ids
+from chfem.mesh.size import MeshFacts
+from chfem.model import ScalarFunction
+
+Coefficient = float | Array  # one number, or one for each unknown
+
+
+class Operator(Protocol):
+    """A symmetric matrix on one field that couples neighbouring vertices."""
+
+    def apply(self, values: Array, result: Array, add: bool = False) -> None: ...
+
+    def assign(self, other: Self) -> None: ...
+
+    def add(self, factor: float, other: Self) -> None: ...
+
+    def add_diagonal(self, diagonal: Array) -> None: ...
+
+    def scale(self, factor: float) -> None: ...
+
+
+AnOperator = TypeVar("AnOperator", bound=Operator)
+Filled = TypeVar("Filled", bound=Operator, contravariant=True)
+
+
+class Bulk(Protocol[Filled]):
+    """The terms that a free energy f and its split S give."""
+
+    def begin_step(self, phi_old: Array) -> None: ...
+
+    def force(self, phi: Array, result: Array) -> float:
+        """Set (f'(φ) + S (φ − φ_old), ψ). Returns this rank's part of ∫f, not per volume."""
+
+    def curvature(self, phi: Array, result: Filled) -> None:
+        """Set ((f''(φ) + S) δφ, ψ)."""
+
+
+class Block(Protocol[Filled]):
+    """A stiffness plus a weighted mass: the kind of matrix that one multigrid cycle inverts."""
+
+    matrix: PETSc.Mat
+
+    def build(self, mass_weight: Coefficient, factor: float, stiffness: Filled) -> None: ...
+
+    def prepare(self, solver: PETSc.KSP) -> None:
+        """Give a solver for `matrix` what its options cannot: the mesh's levels."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A rank's part of the mesh as it is written, with its twins and its shared vertices."""
+
+    points: Array
+    cells: NDArray[Any]
+    ids: Ids
+    gather: Gather  # from the unknowns to the points
+
+
+class Discretisation(ABC, Generic[AnOperator]):
+    """Its methods are collective."""
+
+    facts: MeshFacts
+    unknowns: Unknowns
+    mass: AnOperator
+    stiffness: AnOperator
+    largest_wave_number_squared: float  # the size of K's diagonal over the weights
+    wetting: Array | None  # for each unknown, the sum over the walls of cos θ times its area
+
+    @abstractmethod
+    def points(self) -> Array:
+        """Where the unknowns lie, in 3D. Of periodic twins, the one on the lower side."""
+
+    @abstractmethod
+    def operator(self) -> AnOperator:
+        """A new one, to be filled."""
+
+    @abstractmethod
+    def bulk(self, f: ScalarFunction, splitting: float) -> Bulk[AnOperator]: ...
+
+    @abstractmethod
+    def diffusion(self, mobility: ScalarFunction) -> Callable[[Array, AnOperator], None]:
+        """A function that sets an operator to (m(φ) ∇u, ∇v)."""
+
+    @abstractmethod
+    def block(self) -> Block[AnOperator]: ...
+
+    @abstractmethod
+    def matrix_of(self, blocks: Mapping[tuple[str, str], AnOperator]) -> PETSc.Mat:
+        """The matrix on all fields, which follows any change to its blocks."""
+
+    @abstractmethod
+    def solve_mass(self, right_side: Array) -> Array:
+        """M⁻¹ times it, to round-off."""
+
+    @abstractmethod
+    def ritz_projection(self, formula: Formula) -> Array:
+        """(∇Rv, ∇w) = (∇v, ∇w) for all w, and ∫Rv = ∫v."""
+
+    @abstractmethod
+    def piece(self) -> Piece: ...
+
+    @abstractmethod
+    def function_space(self) -> tuple[Any, Gather]:
+        """DOLFINx's P1 space, and the way from the unknowns to its degrees of freedom."""

@@ -1,0 +1,65 @@
+"""What the time loop hands to those who watch it: values, with no way back into the solver."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from chfem.discrete.fields import Fields
+from chfem.discrete.functions import Functions
+from chfem.mesh.size import MeshFacts
+from chfem.model import Model
+from chfem.solver.newton import Method
+from chfem.stepping.past import Past
+from chfem.stepping.stepper import Position
+
+
+@dataclass(frozen=True)
+class State:
+    """A run after `step` steps: one row of history.csv, and the fields.
+
+    `phi` and `mu` are DOLFINx functions that the next step overwrites. Copy them to keep them.
+    """
+
+    step: int
+    time: float
+    step_size: float
+    energy: float
+    mass: float
+    min: float
+    max: float
+    newton_iterations: int
+    linear_iterations: int
+    seconds: float
+    _functions: Functions = field(repr=False, compare=False)
+
+    @property
+    def phi(self) -> Any:
+        return self._functions["phi"]
+
+    @property
+    def mu(self) -> Any:
+        return self._functions["mu"]
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A state, with all that it takes to save the run there."""
+
+    state: State
+    past: Past
+    position: Position
+    multigrid_setups: int
+    is_last: bool
+    is_steady: bool
+
+    @property
+    def fields(self) -> Fields:
+        return self.past.states[0]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What does not change during a run."""
+
+    mesh: MeshFacts
+    model: Model
+    method: Method
