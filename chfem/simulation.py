@@ -12,13 +12,14 @@ import numpy as np
 from mpi4py import MPI
 
 from chfem.config import Config, load_config
-from chfem.discrete import advice
 from chfem.discrete.assembled.discretisation import Assembled
 from chfem.discrete.fields import Fields
 from chfem.discrete.functions import Functions
 from chfem.discrete.start import StartFunction, starting_field
 from chfem.errors import ChfemError, SettingError
+from chfem.mesh.advice import mesh_warnings
 from chfem.model import build_model
+from chfem.stepping.advice import step_warnings
 from chfem.stepping.moments import Moment, Setup, State
 from chfem.stepping.past import Past
 from chfem.stepping.stepper import Position, Stepper
@@ -55,7 +56,9 @@ class TimeLoop:
             )
         self.setup = Setup(mesh, model, self._stepper.newton.method)
         self.snes = self._stepper.newton.snes
-        for warning in advice.warnings(config, model, mesh.size, mesh.volume):
+        for warning in mesh_warnings(config, model, mesh.size, mesh.volume) + step_warnings(
+            config, model
+        ):
             logger.warning(warning)
 
     def expect_observers(self) -> None:

@@ -2,10 +2,13 @@
 
 from chfem.config.document import Document, read_yaml
 from chfem.config.export import dump_config, json_schema
+from chfem.config.initial import InitialConfig
 from chfem.config.load import load_config
-from chfem.config.problem import InitialConfig, MeshConfig, ModelConfig, WallConfig
+from chfem.config.mesh import MeshConfig, WallConfig
+from chfem.config.model import ModelConfig
+from chfem.config.output import CheckpointConfig, OutputConfig
 from chfem.config.root import Config
-from chfem.config.running import CheckpointConfig, OutputConfig, SolverConfig, TimeConfig
+from chfem.config.solving import SolverConfig, TimeConfig
 
 __all__ = [
     "CheckpointConfig",

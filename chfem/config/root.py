@@ -7,12 +7,15 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from chfem.config.document import Document
 from chfem.config.formula import FormulaError, parse_formula
-from chfem.config.problem import AXES, InitialConfig, MeshConfig, ModelConfig, WallConfig
-from chfem.config.running import CheckpointConfig, OutputConfig, SolverConfig, TimeConfig
+from chfem.config.initial import InitialConfig
+from chfem.config.mesh import AXES, MeshConfig, WallConfig
+from chfem.config.model import ModelConfig
+from chfem.config.output import CheckpointConfig, OutputConfig
+from chfem.config.solving import SolverConfig, TimeConfig
 from chfem.config.values import Section, suggest, to_entries, to_number, whole
 from chfem.errors import InputError, SettingError
 
-FORMAT = 1
+FORMAT = 2
 MAX_SNAPSHOTS = 100_000
 
 

@@ -113,6 +113,10 @@ class Discretisation(ABC, Generic[AnOperator]):
         """(∇Rv, ∇w) = (∇v, ∇w) for all w, and ∫Rv = ∫v."""
 
     @abstractmethod
+    def gather(self, ids: Ids) -> Gather:
+        """The way from the unknowns to any vertices. Of periodic twins, name the lower one."""
+
+    @abstractmethod
     def piece(self) -> Piece: ...
 
     @abstractmethod

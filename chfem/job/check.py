@@ -7,15 +7,16 @@ import numpy as np
 from mpi4py import MPI
 
 from chfem.config import Config, dump_config
-from chfem.discrete import advice
 from chfem.discrete.fields import Array
 from chfem.discrete.start import add_noise, check_start, start_key, values_at
 from chfem.discrete.walls import require_two_phases
 from chfem.errors import SettingError
+from chfem.mesh.advice import mesh_warnings
 from chfem.mesh.chunk import MeshChunk, simplex_sizes
 from chfem.mesh.size import MeshSize, has_levels, machine_memory
 from chfem.model import Model, build_model
 from chfem.solver.presets import choose_multigrid
+from chfem.stepping.advice import step_warnings
 from chfem.stepping.sizes import FixedSteps
 
 logger = logging.getLogger("chfem")
@@ -44,7 +45,7 @@ def _findings(config: Config) -> list[tuple[str, str]]:
     check_start("initial.noise", phi, points, model)
 
     multigrid = choose_multigrid(config.solver, has_levels(config.mesh))
-    for warning in advice.warnings(config, model, size, volume):
+    for warning in mesh_warnings(config, model, size, volume) + step_warnings(config, model):
         logger.warning(warning)
     if size.memory() > machine_memory():
         logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from chfem.config import MeshConfig
 from chfem.mesh.blocks import BlockArray, Ids, own_block
 from chfem.mesh.chunk import MeshChunk
 from chfem.mesh.levels import Coarsening
@@ -28,6 +29,17 @@ class Box:
     spacing: tuple[float, ...]
     periodic: tuple[bool, ...]
     crossed: bool
+
+    @classmethod
+    def of(cls, config: MeshConfig) -> "Box":
+        """As `cells` gives it, before any refinement."""
+        assert config.cells is not None and config.size is not None
+        return cls(
+            bricks=config.cells,
+            spacing=tuple(np.divide(config.size, config.cells)),
+            periodic=tuple(axis in config.periodic for axis in "xyz"[: len(config.cells)]),
+            crossed=config.diagonal == "crossed",
+        )
 
     @property
     def _shape(self) -> tuple[int, ...]:

@@ -78,14 +78,8 @@ def _lay_out(
         chunk = MeshChunk.read(comm, config.file)
         refuse_unless_it_fits(chunk.size().refined(refinements), "mesh.file", comm)
     else:
-        assert config.cells is not None and config.size is not None
         refuse_unless_it_fits(MeshSize.of_box(config), "mesh.cells", comm)
-        box = Box(
-            bricks=config.cells,
-            spacing=tuple(np.divide(config.size, config.cells)),
-            periodic=tuple(axis in config.periodic for axis in "xyz"[: len(config.cells)]),
-            crossed=config.diagonal == "crossed",
-        )
+        box = Box.of(config)
         if not box.crossed:  # refining it only gives a finer box
             box, refinements = box.refined(refinements), 0
         chunk = box.chunk(comm)

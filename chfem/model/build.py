@@ -8,7 +8,7 @@ import numpy as np
 
 from chfem.config import ModelConfig
 from chfem.config.formula import Formula, Operation, Tree, parse_formula
-from chfem.config.problem import FIELD_NAMES
+from chfem.config.model import FIELD_NAMES
 from chfem.errors import SettingError
 from chfem.model import survey
 from chfem.model.function import ScalarFunction

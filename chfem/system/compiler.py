@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import functools
 import hashlib
+import itertools
 import os
 import platform
 import shlex
@@ -19,8 +20,11 @@ from typing import Any
 
 from chfem.errors import RunError
 
-# Not native: the nodes of a cluster share a home folder and differ in their processors.
+# Forms are not native: rank 0 compiles one for all nodes, whose processors may differ.
 _FLAGS = ["-O3", "-g0", "-fno-math-errno"]
+_KERNEL_FLAGS = ["-fopenmp-simd", "-fno-trapping-math"]
+# Each rank compiles its own kernels, into a file whose name tells the processor.
+_NATIVE_FLAGS = ["-march=native", "-mprefer-vector-width=512"]
 _LONGEST_COMPILE_SECONDS = 24 * 3600
 
 
@@ -80,19 +84,40 @@ def compile_form(form: Any, comm: Any) -> Any:
 
 @functools.cache
 def load_library(source: Path, *definitions: str) -> ctypes.CDLL:
-    """Compile one C file, unless the cache has it, and load it."""
-    command = [*_required_compiler(), *_FLAGS, "-shared", "-fPIC", *definitions]
-    library = cache_folder() / f"{source.stem}_{_digest((source.read_bytes(), command))}.so"
+    """Compile one C file for this processor, unless the cache has it, and load it."""
+    processor = _processor()
+    flags = [*_FLAGS, *_KERNEL_FLAGS, *(_NATIVE_FLAGS if processor else ())]
+    command = [*_required_compiler(), *flags, "-shared", "-fPIC", *definitions]
+    texts = [path.read_bytes() for path in (source, *sorted(source.parent.glob("*.h")))]
+    library = cache_folder() / f"{source.stem}_{_digest((texts, command, processor))}.so"
     if not library.exists():
         with tempfile.TemporaryDirectory(prefix="partial_", dir=library.parent) as scratch:
             built = Path(scratch) / library.name
             outcome = subprocess.run(
-                [*command, str(source), "-o", str(built)], capture_output=True, text=True
+                [*command, str(source), "-o", str(built), "-lm"], capture_output=True, text=True
             )
             if outcome.returncode:
                 raise RunError(f"{command[0]} could not compile {source}:\n{outcome.stderr}")
             built.replace(library)
     return ctypes.CDLL(str(library))
+
+
+@functools.cache
+def _processor() -> str | None:
+    """What sets this processor apart for the compiler, or None if that cannot be told."""
+    if platform.machine() != "x86_64":
+        return None
+    try:
+        with Path("/proc/cpuinfo").open(encoding="utf-8") as table:
+            first = itertools.takewhile(str.strip, table)
+            lines = [
+                line
+                for line in first
+                if line.startswith(("vendor_id", "cpu family", "model", "flags"))
+            ]
+    except OSError:
+        return None
+    return "".join(lines) if any(line.startswith("flags") for line in lines) else None
 
 
 def _required_compiler() -> list[str]:

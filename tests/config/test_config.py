@@ -100,13 +100,13 @@ def test_the_dump_loads_as_an_equal_config(file, tmp_path):
     again = load_config(tmp_path / "config.yaml")
     assert again == config != load_config(file)
     assert (again.time.step, again.initial.seed) == (1 / 3, 2**63 - 1)
-    assert dump_config(config).startswith("format: 1\n")
+    assert dump_config(config).startswith("format: 2\n")
 
 
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ("format=2; novelty=1", "format: this chfem reads format 1"),
+        ("format=3; novelty=1", "format: this chfem reads format 2"),
         ("mesh.file=a.msh", "mesh.cells: is for a box"),
         ("mesh={file: a.msh, periodic: x}", "mesh.periodic: is for a box"),
         ("mesh={}", "mesh: give cells"),

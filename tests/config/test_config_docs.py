@@ -4,7 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from chfem.config import Config, document, formula, json_schema, load_config, root, running
+from chfem.config import Config, document, formula, json_schema, load_config, output, root, solving
 from chfem.model import build, phases
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -58,7 +58,7 @@ def test_the_schema_takes_arithmetic_wherever_it_takes_a_number():
 
 def test_the_manual_states_the_limits_in_force():
     limits = manual().partition("## Limits")[2]
-    for module in (formula, document, root, running, build, phases):
+    for module in (formula, document, root, solving, output, build, phases):
         for name, limit in vars(module).items():
             assert not name.startswith("MAX_") or f"| {limit:,} " in limits, name
 

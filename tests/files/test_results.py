@@ -61,8 +61,8 @@ def test_a_run_that_has_only_just_started_is_empty(folder):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    with pytest.raises(InputError, match="format 2.*newer chfem"):
-        open_run(write_box_run(tmp_path, RAMPS, (2, 2), format=2))
+    with pytest.raises(InputError, match="format 3.*newer chfem"):
+        open_run(write_box_run(tmp_path, RAMPS, (2, 2), format=3))
 
 
 @pytest.mark.parametrize("name, cause", [(".", "no run.json"), ("absent", "not a folder")])

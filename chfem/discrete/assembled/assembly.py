@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Unknowns, Window
 from chfem.forms import scheme
-from chfem.mesh.blocks import BlockArray, number_in_rank_order
+from chfem.mesh.blocks import BlockArray, Ids, number_in_rank_order
 from chfem.mesh.domain import Domain
 from chfem.system import petsc
 from chfem.system.compiler import compile_form
@@ -29,9 +29,7 @@ class Assembly:
         if in_order_of_ids:
             self.vertices = self.vertices[np.argsort(domain.ids[self.vertices])]
         self.unknowns = unknowns = Unknowns(comm, domain.ids[self.vertices])
-        own_numbers = number_in_rank_order(comm, unknowns.local_count)
-        directory = BlockArray.sum_of(comm, domain.facts.size.vertices, unknowns.ids, own_numbers)
-        self.numbers = directory.fetch(domain.twin_ids).astype(PETSc.IntType)  # of each vertex
+        self.numbers = self.numbers_of(domain.twin_ids)  # of each vertex
 
         own, alone = unknowns.own, MPI.COMM_SELF
         self._window = Window(unknowns)
@@ -48,6 +46,13 @@ class Assembly:
         self.mass.setType("aij")
         petsc.preallocate_entries(self.mass, *self._places())
         self.assemble(mass_form, self.mass)
+
+    def numbers_of(self, ids: Ids) -> NDArray[Any]:
+        """PETSc's numbers of the unknowns with these ids."""
+        id_count, unknowns = self.domain.facts.size.vertices, self.unknowns
+        own_numbers = number_in_rank_order(self.comm, unknowns.local_count)
+        directory = BlockArray.sum_of(self.comm, id_count, unknowns.ids, own_numbers)
+        return directory.fetch(ids).astype(PETSc.IntType)
 
     def matrix(self) -> PETSc.Mat:
         return self.unknowns.own(self.mass.duplicate())

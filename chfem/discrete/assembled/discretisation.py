@@ -18,6 +18,7 @@ from chfem.discrete.discretisation import Discretisation, Piece
 from chfem.discrete.fields import Array, Fields
 from chfem.discrete.unknowns import Gather
 from chfem.forms import scheme
+from chfem.mesh.blocks import Ids
 from chfem.mesh.domain import Domain
 from chfem.model import ScalarFunction
 from chfem.system.compiler import compile_form
@@ -91,6 +92,9 @@ class Assembled(Discretisation[Sparse]):
 
     def ritz_projection(self, formula: Formula) -> Array:
         return ritz_projection(formula, self.assembly, self.stiffness.matrix)
+
+    def gather(self, ids: Ids) -> Gather:
+        return Gather(self.unknowns, self.assembly.numbers_of(ids))
 
     def piece(self) -> Piece:
         domain = self._domain

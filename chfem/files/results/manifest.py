@@ -9,7 +9,7 @@ from xml.etree.ElementTree import ParseError
 
 from chfem.errors import InputError
 
-NEWEST_FORMAT = 1
+NEWEST_FORMAT = 2
 
 
 @contextmanager

@@ -1,20 +1,18 @@
-"""The sections that say how a run goes: steps, solver, output and checkpoints."""
+"""The sections that say how a run is solved: its steps and its solver."""
 
 import math
 import numbers
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from chfem.config.values import (
-    NonNegative,
     Positive,
     Section,
     between,
     choice,
     describe,
-    listed,
     to_entries,
     to_number,
     whole,
@@ -22,21 +20,8 @@ from chfem.config.values import (
 from chfem.errors import SettingError
 
 MAX_STEPS = 10**9
-MAX_LISTED_TIMES = 5_000
-
-
-def _to_seconds(value: Any) -> Any:
-    if not isinstance(value, str) or ":" not in value:
-        return value
-    clock = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d)", value.strip())
-    if clock is None:
-        raise ValueError(f"expected seconds, HH:MM:SS or D-HH:MM:SS, not {describe(value)}")
-    days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
-    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-
 
 Fraction = Annotated[float, between(0, 1)]
-Duration = Annotated[Positive, BeforeValidator(_to_seconds)]
 PetscValue = Annotated[
     str | int | float | bool | None,
     WithJsonSchema({"type": ["string", "number", "boolean", "null"]}),
@@ -168,41 +153,3 @@ def _option_value(value: Any) -> Any:
 def _whole_if_possible(number: float) -> int | float:
     """PETSc refuses 1000.0 where it wants a count."""
     return int(number) if number.is_integer() and abs(number) < 2**31 else number
-
-
-class OutputConfig(Section):
-    """When snapshots are written, besides the first and last state. The ways may be combined."""
-
-    every: Positive | None = Field(
-        default=None, description="A snapshot at each multiple of this simulated time."
-    )
-    times: Annotated[tuple[NonNegative, ...], listed("[1, 10, 100]", 0, MAX_LISTED_TIMES)] = Field(
-        default=(), description="Snapshots at these times. Those after `time.end` are left out."
-    )
-    per_decade: Annotated[int, whole(1, 1000)] | None = Field(
-        default=None, description="Snapshots at the times 10^(k/per_decade), from `time.step` on."
-    )
-    pfhub: str | None = Field(
-        default=None, description="A PFHub benchmark's name: `1b` also writes free_energy_1b.csv."
-    )
-
-    @field_validator("times")
-    @classmethod
-    def _sort_times(cls, times: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(sorted(set(times)))
-
-    @field_validator("pfhub", mode="before")
-    @classmethod
-    def _check_name(cls, name: Any) -> str:
-        if type(name) not in (str, int) or not re.fullmatch("[A-Za-z0-9]{1,30}", str(name)):
-            raise ValueError(f"expected letters and digits, such as 1b, not {describe(name)}")
-        return str(name)
-
-
-class CheckpointConfig(Section):
-    """Wall-clock times, in seconds or as `HH:MM:SS` or `D-HH:MM:SS`."""
-
-    every: Duration = Field(default=600.0, description="The time between checkpoints.")
-    wall_time: Duration | None = Field(
-        default=None, description="The job's time limit. The run stops before it, with status 75."
-    )

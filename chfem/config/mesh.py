@@ -1,0 +1,83 @@
+"""The sections that say where: the mesh and its walls."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from chfem.config.values import (
+    FilePath,
+    Positive,
+    Section,
+    between,
+    choice,
+    listed,
+    whole,
+)
+from chfem.errors import SettingError
+
+AXES = ("x", "y", "z")
+
+Cells = Annotated[tuple[Annotated[int, whole(1, 10**9)], ...], listed("[64, 64]", 2, 3)]
+Size = Annotated[tuple[Positive, ...], listed("[2, 1]", 2, 3)]
+Axis = Annotated[Literal["x", "y", "z"], choice(*AXES)]
+
+
+class MeshConfig(Section):
+    """A box, given by `cells`, or a mesh from a `file`."""
+
+    cells: Cells | None = Field(
+        default=None, description="Cells along each axis of a box: two numbers in 2D, three in 3D."
+    )
+    size: Size | None = Field(
+        default=None,
+        description="The box's side lengths, from the origin. 1 on each axis if not given.",
+    )
+    diagonal: Annotated[Literal["right", "crossed"], choice("right", "crossed")] = Field(
+        default="right",
+        description="How a box's cells are cut: `right` along the rising diagonal, "
+        "`crossed` along both (2D only).",
+    )
+    periodic: Annotated[tuple[Axis, ...], listed("[x, y]", 0, 3)] = Field(
+        default=(), description="The axes along which a box is periodic, such as `[x, y]`."
+    )
+    file: FilePath | None = Field(default=None, description="A mesh file to use instead of a box.")
+    refine: Annotated[int, whole(0, 20)] = Field(
+        default=0, description="How many times every edge of the mesh is halved."
+    )
+
+    @field_validator("periodic")
+    @classmethod
+    def _sort_axes(cls, axes: tuple[str, ...]) -> tuple[str, ...]:
+        if len(set(axes)) < len(axes):
+            raise ValueError("an axis is repeated; name each once")
+        return tuple(sorted(axes))
+
+    @model_validator(mode="after")
+    def _check_box_or_file(self) -> Self:
+        if self.file is not None:
+            for key in ("cells", "size", "diagonal", "periodic"):
+                if getattr(self, key) != MeshConfig.model_fields[key].default:
+                    raise SettingError(f"mesh.{key}", "is for a box; remove it or mesh.file")
+            return self
+        if self.cells is None:
+            raise SettingError("mesh", "give cells, such as [64, 64], or a file")
+        dimension = len(self.cells)
+        if self.size is not None and len(self.size) != dimension:
+            cause = (
+                f"has {len(self.size)} numbers but mesh.cells has {dimension}; give one per axis"
+            )
+            raise SettingError("mesh.size", cause)
+        if dimension == 3 and self.diagonal == "crossed":
+            raise SettingError("mesh.diagonal", "crossed is for 2D boxes only; use right")
+        if dimension == 2 and "z" in self.periodic:
+            raise SettingError("mesh.periodic", "a 2D box has no z axis; use x or y")
+        self._resolve("size", (1.0,) * dimension)
+        return self
+
+
+class WallConfig(Section):
+    """A wall that one phase prefers."""
+
+    contact_angle: Annotated[float, between(0, 180)] = Field(
+        description="In degrees, measured inside the upper phase; above 0 and below 180."
+    )

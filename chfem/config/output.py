@@ -1,0 +1,68 @@
+"""The sections that say what is written, and when."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from chfem.config.values import (
+    NonNegative,
+    Positive,
+    Section,
+    describe,
+    listed,
+    whole,
+)
+
+MAX_LISTED_TIMES = 5_000
+
+
+def _to_seconds(value: Any) -> Any:
+    if not isinstance(value, str) or ":" not in value:
+        return value
+    clock = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,6}):([0-5]?\d):([0-5]?\d)", value.strip())
+    if clock is None:
+        raise ValueError(f"expected seconds, HH:MM:SS or D-HH:MM:SS, not {describe(value)}")
+    days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+
+
+Duration = Annotated[Positive, BeforeValidator(_to_seconds)]
+
+
+class OutputConfig(Section):
+    """When snapshots are written, besides the first and last state. The ways may be combined."""
+
+    every: Positive | None = Field(
+        default=None, description="A snapshot at each multiple of this simulated time."
+    )
+    times: Annotated[tuple[NonNegative, ...], listed("[1, 10, 100]", 0, MAX_LISTED_TIMES)] = Field(
+        default=(), description="Snapshots at these times. Those after `time.end` are left out."
+    )
+    per_decade: Annotated[int, whole(1, 1000)] | None = Field(
+        default=None, description="Snapshots at the times 10^(k/per_decade), from `time.step` on."
+    )
+    pfhub: str | None = Field(
+        default=None, description="A PFHub benchmark's name: `1b` also writes free_energy_1b.csv."
+    )
+
+    @field_validator("times")
+    @classmethod
+    def _sort_times(cls, times: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(times)))
+
+    @field_validator("pfhub", mode="before")
+    @classmethod
+    def _check_name(cls, name: Any) -> str:
+        if type(name) not in (str, int) or not re.fullmatch("[A-Za-z0-9]{1,30}", str(name)):
+            raise ValueError(f"expected letters and digits, such as 1b, not {describe(name)}")
+        return str(name)
+
+
+class CheckpointConfig(Section):
+    """Wall-clock times, in seconds or as `HH:MM:SS` or `D-HH:MM:SS`."""
+
+    every: Duration = Field(default=600.0, description="The time between checkpoints.")
+    wall_time: Duration | None = Field(
+        default=None, description="The job's time limit. The run stops before it, with status 75."
+    )
