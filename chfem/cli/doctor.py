@@ -28,7 +28,8 @@ def doctor() -> int:
 def _examine() -> tuple[str, bool]:
     """The findings, and whether simulations can run."""
     from chfem.plot import renderer_problem
-    from chfem.system.compiler import cache_folder, compiler_command
+    from chfem.system.cache import cache_folder
+    from chfem.system.compiler import compiler_command
 
     findings, healthy = _solver_findings()
     compiler = compiler_command()

@@ -1,9 +1,7 @@
 """Compiling forms and kernels, into a cache that many jobs may share."""
 
-import atexit
 import ctypes
 import functools
-import hashlib
 import itertools
 import os
 import platform
@@ -19,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from chfem.errors import RunError
+from chfem.system.cache import cache_folder, digest
 
 # Forms are not native: rank 0 compiles one for all nodes, whose processors may differ.
 _FLAGS = ["-O3", "-g0", "-fno-math-errno"]
@@ -35,21 +34,6 @@ def compiler_command() -> list[str] | None:
     return None
 
 
-@functools.cache
-def cache_folder() -> Path:
-    """The user's cache if it can be written, or else a private temporary one."""
-    try:
-        root = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(os.environ.get("CHFEM_CACHE_DIR") or Path(root) / "chfem").absolute()
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder) as probe:
-            os.write(probe.fileno(), b"probe")
-    except (OSError, RuntimeError):
-        folder = Path(tempfile.mkdtemp(prefix="chfem-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
-
-
 def compile_form(form: Any, comm: Any) -> Any:
     """Compile a UFL form. Collective.
 
@@ -62,7 +46,7 @@ def compile_form(form: Any, comm: Any) -> Any:
     from chfem.system.parallel import on_root
 
     recipe = (form.signature(), dolfinx.__version__, ffcx.__version__, sys.version, _FLAGS)
-    folder, lasting = on_root(comm, _folder_to_compile_in, f"form_{_digest(recipe)}")
+    folder, lasting = on_root(comm, _folder_to_compile_in, f"form_{digest(recipe)}")
     options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS, "timeout": 120}
     try:
         try:
@@ -89,7 +73,7 @@ def load_library(source: Path, *definitions: str) -> ctypes.CDLL:
     flags = [*_FLAGS, *_KERNEL_FLAGS, *(_NATIVE_FLAGS if processor else ())]
     command = [*_required_compiler(), *flags, "-shared", "-fPIC", *definitions]
     texts = [path.read_bytes() for path in (source, *sorted(source.parent.glob("*.h")))]
-    library = cache_folder() / f"{source.stem}_{_digest((texts, command, processor))}.so"
+    library = cache_folder() / f"{source.stem}_{digest((texts, command, processor))}.so"
     if not library.exists():
         with tempfile.TemporaryDirectory(prefix="partial_", dir=library.parent) as scratch:
             built = Path(scratch) / library.name
@@ -144,7 +128,3 @@ def _remove_killed_compiles() -> None:
         with suppress(OSError):  # another job has removed it
             if time.time() - folder.stat().st_mtime > _LONGEST_COMPILE_SECONDS:
                 shutil.rmtree(folder)
-
-
-def _digest(recipe: object) -> str:
-    return hashlib.sha256(repr((recipe, platform.machine())).encode()).hexdigest()[:20]
