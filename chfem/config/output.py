@@ -1,7 +1,7 @@
 """The sections that say what is written, and when."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -9,6 +9,7 @@ from chfem.config.values import (
     NonNegative,
     Positive,
     Section,
+    choice,
     describe,
     listed,
     whole,
@@ -41,6 +42,11 @@ class OutputConfig(Section):
     )
     per_decade: Annotated[int, whole(1, 1000)] | None = Field(
         default=None, description="Snapshots at the times 10^(k/per_decade), from `time.step` on."
+    )
+    format: Annotated[Literal["vtu", "vti"], choice("vtu", "vti")] = Field(
+        default="vtu",
+        description="`vtu` holds the mesh in each snapshot. `vti` holds the values alone, and "
+        "needs a box with `mesh.diagonal: right`.",
     )
     pfhub: str | None = Field(
         default=None, description="A PFHub benchmark's name: `1b` also writes free_energy_1b.csv."

@@ -102,6 +102,14 @@ class Config(Section):
                 raise SettingError(f"output.{key}", f"{cause}; ask for fewer")
         return self
 
+    @model_validator(mode="after")
+    def _check_output_format(self) -> Self:
+        if self.output.format == "vti" and (self.mesh.file or self.mesh.diagonal == "crossed"):
+            mesh = "mesh.file" if self.mesh.file else "mesh.diagonal: crossed"
+            cause = f"vti holds only the corners of a box's cells; with {mesh}, use vtu"
+            raise SettingError("output.format", cause)
+        return self
+
 
 SECTIONS: dict[str, type[Section]] = {
     "mesh": MeshConfig,

@@ -1,5 +1,7 @@
 """A starting field from an image, an array, a VTU file or an earlier run."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ from chfem.files.formats.raster import read_array, read_image, sample_grid
 from chfem.files.formats.reading import require_file
 from chfem.files.formats.simplices import format_point, is_flat, simplices_of
 from chfem.files.formats.vtu import read_vtu
-from chfem.files.interpolation import LinearField, OutsideMesh
+from chfem.files.interpolation import LinearField, OutsideMesh, on_lattice
 
 Range = tuple[float, float]
 
@@ -44,23 +46,22 @@ def sample_field(
     """
     suffix = path.suffix.lower()
     if path.is_dir():
-        vertices, cells, values = _last_snapshot(path)
+        return _sample_run(path, path, value_range, points, bounds)
+    require_file(path)
+    if suffix in _IMAGES:
+        grid = _mapped(path, read_image(path), value_range or default_range)
+        return sample_grid(path, grid, points, bounds)
+    if suffix == ".npy":
+        return sample_grid(path, _mapped(path, read_array(path), value_range), points, bounds)
+    if suffix in _GRIDS:
+        vertices, cells, values = _vtu_field(path)
+    elif path.name == "fields.pvd":
+        return _sample_run(path, path.parent, value_range, points, bounds)
     else:
-        require_file(path)
-        if suffix in _IMAGES:
-            grid = _mapped(path, read_image(path), value_range or default_range)
-            return sample_grid(path, grid, points, bounds)
-        if suffix == ".npy":
-            return sample_grid(path, _mapped(path, read_array(path), value_range), points, bounds)
-        if suffix in _GRIDS:
-            vertices, cells, values = _vtu_field(path)
-        elif path.name == "fields.pvd":
-            vertices, cells, values = _last_snapshot(path.parent)
-        else:
-            raise InputError(
-                f"{path} is not a kind of file that a run can start from. Use an earlier run's "
-                f"folder or its fields.pvd, or one of {', '.join((*_IMAGES, '.npy', *_GRIDS))}."
-            )
+        raise InputError(
+            f"{path} is not a kind of file that a run can start from. Use an earlier run's "
+            f"folder or its fields.pvd, or one of {', '.join((*_IMAGES, '.npy', *_GRIDS))}."
+        )
     return _sample_mesh(path, vertices, cells, _mapped(path, values, value_range), points, bounds)
 
 
@@ -81,11 +82,19 @@ def _mapped(path: Path, values: np.ndarray, onto: Range | None) -> np.ndarray:
     return (1 - fraction) * onto[0] + fraction * onto[1]
 
 
-def _last_snapshot(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    from chfem.files.results import open_run
+def _sample_run(
+    path: Path, folder: Path, value_range: Range | None, points: np.ndarray, bounds: np.ndarray
+) -> np.ndarray:
+    from chfem.files.results import LatticeSnapshot, open_run
 
-    snapshot = open_run(folder).snapshot(-1)
-    return snapshot.points, snapshot.cells, snapshot.phi
+    last = open_run(folder).snapshot(-1)
+    values = _mapped(path, last.phi, value_range)
+    if not isinstance(last, LatticeSnapshot):
+        return _sample_mesh(path, last.points, last.cells, values, points, bounds)
+    box = last.bounds
+    if last.is_flat and is_flat(bounds):
+        box[:, 2] = bounds[0, 2]
+    return _sample(path, partial(on_lattice, last.lattice, values), box, points, bounds)
 
 
 def _vtu_field(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -118,13 +127,23 @@ def _sample_mesh(
     if is_flat(vertices) and is_flat(bounds):  # a flat mesh loses its z on reading
         vertices = np.column_stack([vertices[:, :2], np.full(len(vertices), bounds[0, 2])])
     box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
+    return _sample(path, LinearField(vertices, cells, values), box, points, bounds)
+
+
+def _sample(
+    path: Path,
+    field: Callable[[np.ndarray], np.ndarray],
+    box: np.ndarray,
+    points: np.ndarray,
+    bounds: np.ndarray,
+) -> np.ndarray:
     if np.abs(box - bounds).max() > _BOX_MISMATCH * np.ptp(bounds, axis=0).max():
         raise InputError(
             f"{path} covers another domain: {' to '.join(map(format_point, box))}, where the mesh "
             f"spans {' to '.join(map(format_point, bounds))}. Use the same shape and units."
         )
     try:
-        return LinearField(vertices, cells, values)(points)
+        return field(points)
     except OutsideMesh as error:
         raise InputError(
             f"{path} covers another domain: it has no cell near the mesh's point "

@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from chfem.files.lattice import Lattice
+
 _POINTS_AT_ONCE = 50_000
 _SEARCHES_AT_ONCE = 1_000
 _ROUND_OFF = 1e-12
@@ -96,6 +98,25 @@ class LinearField:
 
     def _combine(self, cell: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return (self._values[self._cells[cell]] * weights).sum(axis=1)
+
+
+def on_lattice(lattice: Lattice, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """As `LinearField`, with no search and no cells. A flat lattice ignores z."""
+    result, size = np.empty(len(points)), lattice.bounds.max()
+    allowed = size * _allowed_gap(np.linalg.norm(lattice.spacing, keepdims=True) / 2 / size)
+    for rows in _batches(np.arange(len(points)), _POINTS_AT_ONCE):
+        asked = points[rows, : lattice.dimension] / lattice.spacing
+        places = np.clip(asked, 0, lattice.bricks)
+        outside = np.linalg.norm((asked - places) * lattice.spacing, axis=1) > allowed
+        if outside.any():
+            raise OutsideMesh(points[rows[outside.argmax()]])
+        brick = np.minimum(places.astype(np.int64), np.subtract(lattice.bricks, 1))
+        # The path of a point's simplex climbs first where the point has come furthest.
+        axes = np.argsort(brick - places, axis=1)
+        along = np.take_along_axis(places - brick, axes, axis=1)
+        path = np.column_stack([brick @ lattice.strides, lattice.strides[axes]]).cumsum(axis=1)
+        result[rows] = (values[path] * -np.diff(along, prepend=1, append=0)).sum(axis=1)
+    return result
 
 
 def _allowed_gap(radius: np.ndarray) -> np.ndarray:

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from chfem.config import Config, dump_config
-from chfem.discrete.discretisation import Piece
 from chfem.discrete.unknowns import Unknowns
 from chfem.errors import RunError
 from chfem.files.atomic import replace_json, replace_text
 from chfem.files.results import folder
 from chfem.files.results.history import History, write_pfhub_file
 from chfem.job import checkpoint
+from chfem.job.pieces import Pieces
 from chfem.job.snapshots import Snapshots
 from chfem.job.summary import Summary, with_earlier_costs
 from chfem.stepping.moments import Moment
@@ -40,7 +40,7 @@ class Recorder:
 
     def open(
         self,
-        piece: Piece,
+        pieces: Pieces,
         moment: Moment,
         earlier: dict[str, Any] | None,
         resumed: checkpoint.Checkpoint | None,
@@ -68,7 +68,7 @@ class Recorder:
                     length = resumed.history_length if resumed else 0
                     self._history = History(self.path / "history.csv", length)
             listed = resumed.snapshots if resumed else []
-            self._snapshots = Snapshots(self.path, piece, listed, self._comm)
+            self._snapshots = Snapshots(self.path, pieces, listed, self._comm)
 
     def record(self, moment: Moment) -> None:
         state = moment.state

@@ -17,6 +17,7 @@ from chfem.files.results import Result, open_run
 from chfem.files.results.folder import FolderLock, earlier_run
 from chfem.job import checkpoint, summary
 from chfem.job.interruptions import Interruptions
+from chfem.job.pieces import choose_pieces
 from chfem.job.progress import Progress
 from chfem.job.recorder import Recorder
 from chfem.job.watchers import Clock, Ending, Observers, Watcher
@@ -112,7 +113,8 @@ class Job:
                 self.folder, self.config, loop.discretisation.unknowns, summarize, timings
             )
             stack.callback(recorder.close)
-            recorder.open(loop.discretisation.piece(), loop.now(), earlier, resumed)
+            pieces = choose_pieces(self.config, loop.discretisation)
+            recorder.open(pieces, loop.now(), earlier, resumed)
 
             watchers: list[Watcher] = [recorder.record, progress.show]
             if self.observers or self.stop_when is not None:

@@ -4,45 +4,51 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from chfem.discrete.discretisation import Piece
 from chfem.files.atomic import flush_to_disk, replace_text
 from chfem.files.formats import vtk_writer
-from chfem.files.results.folder import SNAPSHOT_FILES
+from chfem.files.results.folder import EMPTY_PART, SNAPSHOT_FILES, SNAPSHOT_INDEXES
+from chfem.job.pieces import Pieces
 from chfem.stepping.moments import Moment
 from chfem.system.parallel import on_root, together
 
+Entry = tuple[int, float, str]  # a step, its time, and the file that lists its pieces
+
 
 class Snapshots:
-    """Keeps the snapshots in `listed`, as (step, time), and removes any others."""
+    """Keeps the snapshots in `listed`, as (step, time), in any format, and removes all others."""
 
     def __init__(
-        self, folder: Path, piece: Piece, listed: list[tuple[int, float]], comm: MPI.Comm
+        self, folder: Path, pieces: Pieces, listed: list[tuple[int, float]], comm: MPI.Comm
     ) -> None:
-        self._folder, self._piece, self._comm = folder, piece, comm
+        self._folder, self._pieces, self._comm = folder, pieces, comm
         self._unflushed: list[Path] = []
-        self.listed = on_root(comm, self._keep_only, listed)
+        self._entries = on_root(comm, self._keep_only, listed)
+
+    @property
+    def listed(self) -> list[tuple[int, float]]:
+        return [(step, time) for step, time, _ in self._entries]
 
     def write(self, moment: Moment) -> None:
-        step, piece, comm = moment.state.step, self._piece, self._comm
-        if self.listed and self.listed[-1][0] == step:
+        step, pieces, comm = moment.state.step, self._pieces, self._comm
+        if self._entries and self._entries[-1][0] == step:
             return
-        values = {name: piece.gather(moment.fields[name]) for name in ("phi", "mu")}
-        point_data = values | {"vertex": piece.ids}
-        path = self._folder / "fields" / _piece_name(step, comm.rank)
-        listed = [*self.listed, (step, moment.state.time)]
+        values = {name: pieces.gather(moment.fields[name]) for name in ("phi", "mu")}
+        names = [f"{_stem(step)}_{rank}.{pieces.suffix}" for rank in range(comm.size)]
+        path = self._folder / "fields" / names[comm.rank]
+        index = path.with_name(f"{_stem(step)}.p{pieces.suffix}")
+        entries = [*self._entries, (step, moment.state.time, index.name)]
         try:
             with together(comm):
-                vtk_writer.write_piece(path, piece.points, piece.cells, point_data)
+                if comm.rank < pieces.count:
+                    pieces.write(path, values)
             with together(comm):
                 if comm.rank == 0:
-                    names = [_piece_name(step, rank) for rank in range(comm.size)]
-                    index = vtk_writer.pieces_index(names, piece.points, point_data)
-                    replace_text(self._folder / _index_name(step), index)
-                    self._write_series(listed)
+                    replace_text(index, pieces.index(names[: pieces.count], values))
+                    self._write_series(entries)
         except OSError:
             path.unlink(missing_ok=True)
             raise
-        self.listed = listed
+        self._entries = entries
         self._unflushed.append(path)
 
     def flush(self) -> None:
@@ -52,27 +58,29 @@ class Snapshots:
                     flush_to_disk(piece)
             flush_to_disk(self._folder / "fields")
 
-    def _keep_only(self, listed: list[tuple[int, float]]) -> list[tuple[int, float]]:
+    def _keep_only(self, listed: list[tuple[int, float]]) -> list[Entry]:
         (self._folder / "fields").mkdir(exist_ok=True)
-        kept = [
-            (step, time) for step, time in listed if (self._folder / _index_name(step)).exists()
-        ]
+        indexes = {path.stem: path.name for path in self._folder.glob(SNAPSHOT_INDEXES)}
+        kept = [(step, time, name) for step, time in listed if (name := indexes.get(_stem(step)))]
         self._write_series(kept)
-        stems = {f"{step:08d}" for step, _ in kept}
+        steps = {f"{step:08d}" for step, _, _ in kept}
         for pattern in SNAPSHOT_FILES:
             for path in self._folder.glob(pattern):
-                if path.stem.split("_")[1] not in stems:
+                if path.stem.split("_")[1] not in steps:
                     path.unlink()
         return kept
 
-    def _write_series(self, listed: list[tuple[int, float]]) -> None:
-        files = [(time, _index_name(step)) for step, time in listed]
-        replace_text(self._folder / "fields.pvd", vtk_writer.series_index(files))
+    def _write_series(self, entries: list[Entry]) -> None:
+        files = [(time, f"fields/{name}") for _, time, name in entries]
+        # ParaView goes from one kind of grid to another only if each time has several parts.
+        is_mixed = len({Path(name).suffix for _, name in files}) > 1
+        if is_mixed:
+            replace_text(self._folder / EMPTY_PART, vtk_writer.EMPTY_GRID)
+        parts = [(time, [name, EMPTY_PART] if is_mixed else [name]) for time, name in files]
+        replace_text(self._folder / "fields.pvd", vtk_writer.series_index(parts))
+        if not is_mixed:
+            (self._folder / EMPTY_PART).unlink(missing_ok=True)
 
 
-def _index_name(step: int) -> str:
-    return f"fields/step_{step:08d}.pvtu"
-
-
-def _piece_name(step: int, rank: int) -> str:
-    return f"step_{step:08d}_{rank}.vtu"
+def _stem(step: int) -> str:
+    return f"step_{step:08d}"

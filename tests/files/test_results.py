@@ -81,17 +81,38 @@ def test_a_half_copied_file_is_named(folder, name):
         open_run(folder).snapshot()
 
 
-def test_the_pyvista_mesh_has_the_fields_and_the_volume_of_the_box(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        ("1_0.vti", lambda content: content[:300]),
+        ("1_0.vti", lambda content: content[:-60]),
+        ("1_0.vti", lambda content: content.replace(b'"mu"', b'"nu"')),
+        ("1_0.vti", lambda content: content.replace(b"0 4 0 3", b"0 3 0 4")),
+        ("1.pvti", lambda content: content[:-30]),
+        ("1.pvti", lambda content: content.replace(b'WholeExtent="0 4', b'WholeExtent="0 5')),
+    ],
+)
+def test_a_damaged_vti_snapshot_is_named(tmp_path, name, damage):
+    path = write_box_run(tmp_path, RAMPS, (4, 3), vti=True) / f"fields/step_0000000{name}"
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(InputError, match=f"{name} is damaged"):
+        open_run(tmp_path).snapshot()
+
+
+@pytest.mark.parametrize("vti", [False, True])
+def test_the_pyvista_mesh_has_the_fields_and_the_volume_of_the_box(tmp_path, vti):
     pytest.importorskip("pyvista")
-    result = open_run(write_box_run(tmp_path, RAMPS, (2, 2, 2), size=[1, 2, 3]))
+    result = open_run(write_box_run(tmp_path, RAMPS, (2, 2, 2), size=[1, 2, 3], vti=vti))
     grid = result.snapshot(0).to_pyvista()
     assert grid.volume == pytest.approx(6)
     np.testing.assert_array_equal(grid["phi"], grid.points[:, 0])
 
 
-def test_opening_a_run_loads_no_solver_and_no_renderer(folder):
+@pytest.mark.parametrize("vti", [False, True])
+def test_opening_a_run_loads_no_solver_and_no_renderer(tmp_path, vti):
+    folder = write_box_run(tmp_path, RAMPS, (4, 3), vti=vti)
     script = (
         "import sys, chfem.files.results; chfem.files.results.open_run(sys.argv[1]).snapshot();"
-        "print(*{'mpi4py', 'petsc4py', 'dolfinx', 'matplotlib', 'pyvista'} & set(sys.modules))"
+        "print(*{'mpi4py', 'petsc4py', 'dolfinx', 'matplotlib', 'vtkmodules'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, folder], text=True) == "\n"

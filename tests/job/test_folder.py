@@ -118,11 +118,18 @@ def test_job_that_another_overtakes_during_its_setup_is_refused(tmp_path):
     assert chfem.open_run(tmp_path).info["steps"] == 2
 
 
-@pytest.mark.parametrize("limit", ["disk", "file size"])
-def test_full_disk_gives_a_clear_error_and_a_run_that_resumes(tmp_path, limit):
+@pytest.mark.parametrize(
+    ("limit", "kind"),
+    [("disk", "vtu"), ("file size", "vtu"), pytest.param("disk", "vti", marks=pytest.mark.slow)],
+)
+def test_full_disk_gives_a_clear_error_and_a_run_that_resumes(tmp_path, limit, kind):
     # The longer run ends at the size of history.csv, its largest file.
     steps, rooms = (6, range(0, 88_000, 12_288)) if limit == "disk" else (60, (100, 4000, 7000))
-    often = {"checkpoint": {"every": 1e-9}} if limit == "disk" else {"output": {"every": None}}
+    often = {"checkpoint": {"every": 1e-9}, "output": {"format": kind}}
+    if limit != "disk":
+        often = {"output": {"every": None}}
+    if kind == "vti":
+        rooms = range(0, 72_000, 4096)
     config = write_config(tmp_path, tiny(steps, **often))
     wrapper = on_small_disk(tmp_path, "1m") if limit == "disk" else []
     finished = run_behind(wrapper, tmp_path, "-c", CRAMPED, limit, *rooms)

@@ -79,7 +79,7 @@ def assert_same_run(folder, unbroken, tolerance=1e-5):
     for column in ("time", "step_size", "mass"):
         np.testing.assert_allclose(result.history[column], expected.history[column], 1e-11, 1e-13)
     np.testing.assert_allclose(result.times, expected.times, rtol=1e-11)
-    indices = [sorted(p.name for p in each.glob("fields/*.pvtu")) for each in (folder, unbroken)]
+    indices = [sorted(p.stem for p in each.glob("fields/*.pvt?")) for each in (folder, unbroken)]
     assert indices[0] == indices[1]
     assert not list(folder.rglob("*.partial"))
     in_energy = abs(result.history["energy"] / expected.history["energy"] - 1).max()

@@ -51,7 +51,7 @@ def write_box_run(folder, fields, cells, size=None, periodic=(), **options):
     return write_run(folder, fields, box(cells, size), settings, **options)
 
 
-def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1), **info):
+def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1), vti=False, **info):
     """`fields` maps each snapshot's time to a function of the points."""
     points, cells = mesh
     (folder / "fields").mkdir(parents=True)
@@ -59,8 +59,12 @@ def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1),
     for step, (time, field) in enumerate(fields.items()):
         phi = field(points)
         name = f"step_{step:08d}"
-        _write_snapshot(folder / "fields", name, points, cells, phi, pieces)
-        entries.append(f'<DataSet timestep="{time}" file="fields/{name}.pvtu"/>')
+        if vti:
+            _write_image(folder / "fields", name, mesh_settings, phi)
+        else:
+            _write_snapshot(folder / "fields", name, points, cells, phi, pieces)
+        index = f"fields/{name}.{'pvti' if vti else 'pvtu'}"
+        entries.append(f'<DataSet timestep="{time}" file="{index}"/>')
         energy, work = 1 / (1 + step), min(step, 1)
         row = [step, time, 0.1 * work, energy, 0.25, phi.min(), phi.max(), 2 * work, 30 * work, 0.5]
         rows.append(",".join(map(str, row)))
@@ -90,6 +94,16 @@ def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1),
     }
     (folder / "run.json").write_text(json.dumps(defaults | info))
     return folder
+
+
+def _write_image(folder, name, mesh_settings, phi):
+    cells = mesh_settings["cells"]
+    extent, spacing = [(0, count) for count in cells], np.divide(mesh_settings["size"], cells)
+    x_fastest = phi.reshape(np.add(cells, 1)).ravel(order="F")
+    data = {"phi": x_fastest, "mu": -x_fastest}
+    vtu.write_image(folder / f"{name}_0.vti", extent, spacing, data)
+    index = vtu.images_index({f"{name}_0.vti": extent}, extent, spacing, data)
+    (folder / f"{name}.pvti").write_text(index)
 
 
 def _write_snapshot(folder, name, points, cells, phi, pieces):

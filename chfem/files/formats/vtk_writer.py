@@ -1,7 +1,7 @@
 """VTK's XML formats, with raw binary data. DOLFINx writes them as slow, large text only."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,13 @@ from numpy.typing import NDArray
 
 _CELL_TYPES = {3: 5, 4: 10}  # VTK's triangle and tetrahedron, by their corners
 _BYTE_ORDER = f"{sys.byteorder.capitalize()}Endian"
+EMPTY_GRID = (
+    '<VTKFile type="UnstructuredGrid"><UnstructuredGrid>'
+    '<Piece NumberOfPoints="0" NumberOfCells="0"/></UnstructuredGrid></VTKFile>\n'
+)
 
 Arrays = dict[str, NDArray[Any]]
+Extent = Sequence[tuple[int, int]]  # of an image: its first and last point along each axis
 
 
 def write_piece(path: Path, points: NDArray[Any], cells: NDArray[Any], point_data: Arrays) -> None:
@@ -25,7 +30,55 @@ def write_piece(path: Path, points: NDArray[Any], cells: NDArray[Any], point_dat
         },
         "PointData": point_data,
     }
-    lines = [f'<UnstructuredGrid><Piece NumberOfPoints="{len(points)}" NumberOfCells="{count}">']
+    piece = f'NumberOfPoints="{len(points)}" NumberOfCells="{count}"'
+    _write(path, "UnstructuredGrid", "", piece, sections)
+
+
+def write_image(path: Path, extent: Extent, spacing: Sequence[float], point_data: Arrays) -> None:
+    """The values run with x fastest."""
+    piece = f'Extent="{_in_3d(extent)}"'
+    _write(path, "ImageData", _lattice(extent, spacing), piece, {"PointData": point_data})
+
+
+def pieces_index(names: Sequence[str], points: NDArray[Any], point_data: Arrays) -> str:
+    """The text of a .pvtu file."""
+    lines = [
+        _opening("PUnstructuredGrid"),
+        '<PUnstructuredGrid GhostLevel="0">',
+        f"<PPoints><PDataArray {_describe('points', points)}/></PPoints>",
+        *_listed_point_data(point_data),
+        *(f'<Piece Source="{name}"/>' for name in names),
+    ]
+    return "\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>\n"])
+
+
+def images_index(
+    pieces: Mapping[str, Extent], whole: Extent, spacing: Sequence[float], point_data: Arrays
+) -> str:
+    """The text of a .pvti file."""
+    lines = [
+        _opening("PImageData"),
+        f'<PImageData GhostLevel="0"{_lattice(whole, spacing)}>',
+        *_listed_point_data(point_data),
+        *(f'<Piece Extent="{_in_3d(extent)}" Source="{name}"/>' for name, extent in pieces.items()),
+    ]
+    return "\n".join([*lines, "</PImageData>", "</VTKFile>\n"])
+
+
+def series_index(files: Sequence[tuple[float, Sequence[str]]]) -> str:
+    """The text of a .pvd file, from the parts of each time."""
+    entries = (
+        f'<DataSet timestep="{time!r}" part="{part}" file="{name}"/>'
+        for time, names in files
+        for part, name in enumerate(names)
+    )
+    lines = [_opening("Collection"), "<Collection>", *entries, "</Collection>", "</VTKFile>\n"]
+    return "\n".join(lines)
+
+
+def _write(path: Path, kind: str, grid: str, piece: str, sections: dict[str, Arrays]) -> None:
+    """`grid` and `piece` are the attributes of those two elements."""
+    lines = [_opening(kind), f"<{kind}{grid}><Piece {piece}>"]
     offset = 0
     for section, arrays in sections.items():
         lines.append(f"<{section}{_active_scalars(section)}>")
@@ -35,9 +88,9 @@ def write_piece(path: Path, points: NDArray[Any], cells: NDArray[Any], point_dat
             )
             offset += 8 + array.nbytes
         lines.append(f"</{section}>")
-    lines += ["</Piece></UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]
+    lines += [f"</Piece></{kind}>", '<AppendedData encoding="raw">', "_"]
     with path.open("wb") as file:
-        file.write("\n".join([_opening("UnstructuredGrid"), *lines]).encode())
+        file.write("\n".join(lines).encode())
         for arrays in sections.values():
             for array in arrays.values():
                 file.write(np.uint64(array.nbytes).tobytes())
@@ -45,25 +98,18 @@ def write_piece(path: Path, points: NDArray[Any], cells: NDArray[Any], point_dat
         file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
-def pieces_index(names: Sequence[str], points: NDArray[Any], point_data: Arrays) -> str:
-    """The text of a .pvtu file."""
-    lines = [
-        _opening("PUnstructuredGrid"),
-        '<PUnstructuredGrid GhostLevel="0">',
-        f"<PPoints><PDataArray {_describe('points', points)}/></PPoints>",
-        f"<PPointData{_active_scalars('PointData')}>",
-        *(f"<PDataArray {_describe(name, array)}/>" for name, array in point_data.items()),
-        "</PPointData>",
-        *(f'<Piece Source="{name}"/>' for name in names),
-    ]
-    return "\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>\n"])
+def _lattice(extent: Extent, spacing: Sequence[float]) -> str:
+    steps = " ".join(repr(float(step)) for step in [*spacing, min(spacing)][:3])
+    return f' WholeExtent="{_in_3d(extent)}" Origin="0 0 0" Spacing="{steps}"'
 
 
-def series_index(files: Sequence[tuple[float, str]]) -> str:
-    """The text of a .pvd file."""
-    entries = (f'<DataSet timestep="{time!r}" part="0" file="{name}"/>' for time, name in files)
-    lines = [_opening("Collection"), "<Collection>", *entries, "</Collection>", "</VTKFile>\n"]
-    return "\n".join(lines)
+def _in_3d(extent: Extent) -> str:
+    return " ".join(f"{first} {last}" for first, last in [*extent, (0, 0)][:3])
+
+
+def _listed_point_data(point_data: Arrays) -> list[str]:
+    arrays = (f"<PDataArray {_describe(name, array)}/>" for name, array in point_data.items())
+    return [f"<PPointData{_active_scalars('PointData')}>", *arrays, "</PPointData>"]
 
 
 def _opening(kind: str) -> str:

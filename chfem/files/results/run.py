@@ -118,4 +118,5 @@ def _read_snapshot_list(path: Path) -> list[tuple[float, Path]]:
         return [
             (float(entry.attrib["timestep"]), path.parent / entry.attrib["file"])
             for entry in ElementTree.parse(path).iter("DataSet")
+            if entry.get("part", "0") == "0"
         ]

@@ -1,7 +1,7 @@
 """The mesh and the fields at one time, merged from the pieces that the ranks wrote."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
@@ -10,21 +10,26 @@ from xml.parsers import expat
 import numpy as np
 
 from chfem.errors import InputError
+from chfem.files.lattice import Lattice
+from chfem.files.results.images import read_images
 from chfem.files.results.manifest import reading
 
 if TYPE_CHECKING:
     import pyvista
 
 
-@dataclass(frozen=True, eq=False)
 class Snapshot:
     """P1 fields on triangles or tetrahedra. The points' order is the same on any rank count."""
 
-    time: float
-    points: np.ndarray = field(repr=False)  # (points, 3)
-    cells: np.ndarray = field(repr=False)  # (cells, 3 or 4), rows of `points`
-    phi: np.ndarray = field(repr=False)
-    mu: np.ndarray = field(repr=False)
+    def __init__(
+        self, time: float, points: np.ndarray, cells: np.ndarray, phi: np.ndarray, mu: np.ndarray
+    ) -> None:
+        self.time, self.phi, self.mu = time, phi, mu
+        self.points = points  # (points, 3)
+        self.cells = cells  # (cells, 3 or 4), rows of `points`
+
+    def __repr__(self) -> str:
+        return f"Snapshot(time={self.time!r})"
 
     @property
     def dimension(self) -> int:
@@ -32,9 +37,14 @@ class Snapshot:
         return self.cells.shape[1] - 1
 
     @property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the box around the mesh."""
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    @property
     def is_flat(self) -> bool:
         """Whether the mesh is triangles in a plane of constant z."""
-        return self.dimension == 2 and bool(np.ptp(self.points[:, 2]) == 0)
+        return self.dimension == 2 and bool(np.ptp(self.bounds[:, 2]) == 0)
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
         """A pyvista mesh with the point data `phi` and `mu`."""
@@ -58,7 +68,42 @@ class Snapshot:
         return grid
 
 
+class LatticeSnapshot(Snapshot):
+    """One that was written as vti. Its points and cells are made only when asked for."""
+
+    def __init__(self, time: float, lattice: Lattice, phi: np.ndarray, mu: np.ndarray) -> None:
+        self.time, self.lattice, self.phi, self.mu = time, lattice, phi, mu
+
+    @cached_property
+    def points(self) -> np.ndarray:  # type: ignore[override]
+        return self.lattice.points()
+
+    @cached_property
+    def cells(self) -> np.ndarray:  # type: ignore[override]
+        return self.lattice.cells()
+
+    @property
+    def dimension(self) -> int:
+        return self.lattice.dimension
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return self.lattice.bounds
+
+    @property
+    def phi_on_lattice(self) -> np.ndarray:
+        """Indexed [x, y] or [x, y, z]."""
+        return self.phi.reshape(self.lattice.shape)
+
+
 def read_snapshot(time: float, path: Path) -> Snapshot:
+    if path.suffix == ".pvti":
+        lattice, fields = read_images(path, ("phi", "mu"))
+        return LatticeSnapshot(time, lattice, *fields)
+    return _merge_pieces(time, path)
+
+
+def _merge_pieces(time: float, path: Path) -> Snapshot:
     """Read the pieces that a .pvtu file lists, keeping one copy of each shared point."""
     from chfem.files.formats.vtu import read_vtu  # here, as it is slow to import
 
