@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import linregress
 
 FEWEST_SNAPSHOTS = 3
 # With L³ = L₀³ + K t the slope is (1 - L₀³/L³)/3, which is near its limit once L has doubled.
@@ -58,6 +57,8 @@ def _fit(
     times, lengths = times[chosen], lengths[chosen]
     if len(times) < FEWEST_SNAPSHOTS:
         return None
+    from scipy.stats import linregress  # here, as it is slow to import
+
     line = linregress(np.log(times), np.log(lengths))
     return Coarsening(
         exponent=float(line.slope),

@@ -1,8 +1,15 @@
 """Exact measures of the two parts into which a level of a P1 field cuts each cell."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import factorial, prod
 
 import numpy as np
+
+Corners = Sequence[np.ndarray]  # an array over the cells for each of their corners
+
+# The swaps that sort three or four arrays, entry by entry.
+_SORTING_NETWORKS = {3: [(0, 1), (1, 2), (0, 1)], 4: [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)]}
 
 
 @dataclass(frozen=True)
@@ -16,60 +23,80 @@ class CutCells:
 
 def cut_cells(points: np.ndarray, cells: np.ndarray, heights: np.ndarray) -> CutCells:
     """Cut triangles or tetrahedra where the vertices' `heights` pass through zero."""
-    corner_count = cells.shape[1]
-    upper_corners = (heights > 0)[cells].sum(axis=1)
-    upper_share = (upper_corners == corner_count).astype(float)
-    interface = np.zeros(len(cells))
-    for count in range(1, corner_count):
+    edges = [points[corner] - points[cells[:, 0]] for corner in cells.T[1:]]
+    normal = np.cross(edges[0], edges[1])
+    # A triangle is taken as a tetrahedron with a level edge along its normal.
+    a, b, c = edges if len(edges) == 3 else (*edges, _over(normal, _length(normal)[:, None]))
+    volumes = np.abs(np.einsum("ij,ij->i", normal, c))
+    duals = np.cross(b, c), np.cross(c, a), normal
+
+    def slopes(rises: Corners) -> np.ndarray:
+        gradients = sum(rise[:, None] * dual for rise, dual in zip(rises, duals, strict=False))
+        return _over(_length(np.asarray(gradients)), volumes)
+
+    return _cut([heights[corner] for corner in cells.T], volumes / factorial(len(edges)), slopes)
+
+
+def cut_paths(corners: Corners, steps: Sequence[float]) -> CutCells:
+    """Cut simplices whose corners follow each other by `steps` along one axis after another."""
+
+    def slopes(rises: Corners) -> np.ndarray:
+        climbs = zip([0, *rises[:-1]], rises, steps, strict=True)
+        return np.sqrt(sum(((end - start) / step) ** 2 for start, end, step in climbs))
+
+    return _cut(corners, prod(steps) / factorial(len(steps)), slopes)
+
+
+def _cut(
+    corners: Corners, measures: np.ndarray | float, slopes: Callable[[Corners], np.ndarray]
+) -> CutCells:
+    """The upper part shrinks at some rate as the level rises. Times the slope, that is the cut.
+
+    Both take a cell's span of heights as their unit, so that neither overflows. `slopes` is given
+    the rises from the first corner to the others.
+    """
+    heights = list(corners)
+    for i, j in _SORTING_NETWORKS[len(heights)]:
+        pair = heights[i], heights[j]
+        heights[i], heights[j] = np.maximum(*pair), np.minimum(*pair)
+    upper_corners = np.sum([height > 0 for height in heights], axis=0, dtype=np.int8)
+    shares, rates = (upper_corners == len(heights)).astype(float), np.zeros(len(upper_corners))
+    for count in range(1, len(heights)):
         chosen = np.flatnonzero(upper_corners == count)
-        highest_first = np.argsort(-heights[cells[chosen]], axis=1)
-        vertices = np.take_along_axis(cells[chosen], highest_first, axis=1)
+        highest_first = [height[chosen] for height in heights]
         if count == 1:
-            share, cut = _cut_off_first_corner(points[vertices], heights[vertices])
-        elif count == corner_count - 1:
-            vertices = vertices[:, ::-1]
-            lower_share, cut = _cut_off_first_corner(points[vertices], heights[vertices])
+            share, rate = _around_first_corner(*highest_first)
+        elif count == len(heights) - 1:
+            lower_share, rate = _around_first_corner(*highest_first[::-1])
             share = 1 - lower_share
         else:
-            share, cut = _cut_off_first_edge(points[vertices], heights[vertices])
-        upper_share[chosen], interface[chosen] = share, cut
-    measures = _simplex_measures([points[column] for column in cells.T])
-    return CutCells(measures * upper_share, measures * (1 - upper_share), interface)
+            share, rate = _around_first_edge(*highest_first)
+        shares[chosen], rates[chosen] = share, rate
+    spans = np.where(heights[0] > heights[-1], heights[0] - heights[-1], 1)
+    cuts = measures * rates * slopes([(corner - corners[0]) / spans for corner in corners[1:]])
+    return CutCells(measures * shares, measures * (1 - shares), cuts)
 
 
-def _simplex_measures(corners: list[np.ndarray]) -> np.ndarray:
-    """Lengths, areas or volumes, from one array of positions for each corner."""
-    edges = [corner - corners[0] for corner in corners[1:]]
-    if len(edges) == 1:
-        return np.linalg.norm(edges[0], axis=1)
-    normals = np.cross(edges[0], edges[1])
-    if len(edges) == 2:
-        return np.linalg.norm(normals, axis=1) / 2
-    return np.abs(np.einsum("ij,ij->i", normals, edges[2])) / 6
+def _around_first_corner(alone: np.ndarray, *others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The share and its rate, for a corner that is alone on its side of zero."""
+    along = [alone / (alone - other) for other in others]  # how far along each edge the zero lies
+    rest = along[0] * along[1] if len(along) == 3 else along[0]
+    return rest * along[-1], len(along) * rest
 
 
-def _crossing(
-    corners: np.ndarray, heights: np.ndarray, start: int, end: int
+def _around_first_edge(
+    a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How far along an edge the zero lies, as a fraction, and its position."""
-    along = heights[:, start] / (heights[:, start] - heights[:, end])
-    return along, corners[:, start] + along[:, None] * (corners[:, end] - corners[:, start])
-
-
-def _cut_off_first_corner(
-    corners: np.ndarray, heights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The cell's share around a corner that is alone on its side, and the cut's measure."""
-    crossings = [_crossing(corners, heights, 0, end) for end in range(1, heights.shape[1])]
-    share = np.prod([along for along, _ in crossings], axis=0)
-    return share, _simplex_measures([position for _, position in crossings])
-
-
-def _cut_off_first_edge(corners: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The share of a tetrahedron abcd in the wedge around ab, and the cut's area."""
-    (ac, on_ac), (ad, on_ad), (bc, on_bc), (bd, on_bd) = (
-        _crossing(corners, heights, start, end) for start in (0, 1) for end in (2, 3)
-    )
-    # The wedge is three tetrahedra, and the cut a flat quadrilateral.
+    """The share and its rate, for the wedge around ab, which is three tetrahedra."""
+    ac, ad, bc, bd = (start / (start - end) for start in (a, b) for end in (c, d))
     share = ac * ad + ac * bd * (1 - ad) + bc * bd * (1 - ac)
-    return share, np.linalg.norm(np.cross(on_bd - on_ac, on_bc - on_ad), axis=1) / 2
+    return share, 3 * (ac * (1 - bc) + bc * (1 - bd))
+
+
+def _length(vectors: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(vectors, axis=1)
+
+
+def _over(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Zero for a collapsed cell."""
+    return np.divide(values, sizes, out=np.zeros_like(values), where=sizes > 0)

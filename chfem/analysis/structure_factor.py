@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from chfem.files.results import Snapshot
+from chfem.files.results import LatticeSnapshot, Snapshot
 
 ON_THE_GRID = 1e-9  # as a fraction of the box's side
 
@@ -24,7 +24,7 @@ def structure_factor(snapshot: Snapshot, periodic_axes: Sequence[int]) -> Struct
     """S(k), scaled so that its integral over k, over (2 pi)^d, is the variance of phi."""
     coefficients, sides = _on_the_grid(snapshot)
     is_uniform = np.ptp(coefficients) == 0
-    coefficients -= coefficients.mean()
+    coefficients = coefficients - coefficients.mean()
     periods, frequencies, copies = [], [], []
     for axis, side in enumerate(sides):
         count = coefficients.shape[axis] - 1
@@ -62,6 +62,8 @@ def structure_factor(snapshot: Snapshot, periodic_axes: Sequence[int]) -> Struct
 
 def _on_the_grid(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
     """phi at the bricks' corners, without a crossed mesh's centres, and the box's sides."""
+    if isinstance(snapshot, LatticeSnapshot):
+        return snapshot.phi_on_lattice, snapshot.bounds[1, : snapshot.dimension]
     points = snapshot.points[:, : snapshot.dimension]
     sides = np.ptp(points, axis=0)
     scaled = (points - points.min(axis=0)) / sides

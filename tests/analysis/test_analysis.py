@@ -10,7 +10,9 @@ from scipy.spatial import ConvexHull, Delaunay
 
 from chfem.analysis import analyze
 from chfem.analysis.cut_cells import cut_cells
+from chfem.analysis.domains import find_domains
 from chfem.errors import InputError
+from chfem.files.results import open_run
 
 PI = np.pi
 
@@ -72,6 +74,29 @@ def test_a_sphere_across_the_corner_of_a_periodic_cube_is_one_domain(tmp_path):
     )
 
 
+@pytest.mark.parametrize("cells", [(23, 17), (9, 12, 7), (1, 5, 2)])
+@pytest.mark.parametrize("periodic", ["", "y", "xy"])
+def test_vti_gives_the_numbers_of_vtu(tmp_path, monkeypatch, cells, periodic):
+    """Noise joins domains along every kind of edge. Whole numbers also lie on the threshold."""
+    monkeypatch.setattr("chfem.analysis.domains.AT_ONCE", 200)
+    random = np.random.default_rng(1)
+    wrap = [(0, int(axis in periodic)) for axis in "xyz"[: len(cells)]]
+    noise = np.pad(
+        random.normal(size=np.add(cells, 1) - np.array(wrap)[:, 1]), wrap, "wrap"
+    ).ravel()
+    fields = {0: lambda _: noise - 1, 1: lambda _: noise + 1, 2: lambda _: np.rint(noise + 0.7)}
+    for vti in (False, True):
+        size = [2e-9, 1e-9, 3e-9][: len(cells)]
+        analyze(write_box_run(tmp_path / str(vti), fields, cells, size, periodic, vti=vti))
+    for name in ("analysis.csv", "domains.csv", "structure_factor.csv"):
+        expected, found = (read_table(tmp_path / str(vti) / name) for vti in (False, True))
+        assert [row.pop("phase", 0) for row in found] == [row.pop("phase", 0) for row in expected]
+        for column in expected[0]:
+            values = ([float(row[column]) for row in rows] for rows in (found, expected))
+            # Round-off decides the order of equal domains.
+            np.testing.assert_allclose(*map(sorted, values), rtol=1e-9, err_msg=column)
+
+
 def test_caps_on_a_sphere_have_their_areas_and_no_structure_factor(tmp_path):
     caps = {0: lambda points: np.abs(points[:, 0]) - 0.6}
     row = last_row(write_run(tmp_path, caps, unit_sphere(3000)))
@@ -115,6 +140,15 @@ def test_a_crossed_mesh_gives_the_wavelength_too(tmp_path):
     row = last_row(write_run(tmp_path, {0: stripes(4 * PI, 0, shift=0)}, mesh, settings))
     assert row["peak_wavelength"] == pytest.approx(0.5)
     assert row["characteristic_length"] == pytest.approx(0.25, rel=0.01)
+
+
+@pytest.mark.parametrize("vti", [False, True])
+@pytest.mark.parametrize("scale", [1e-310, 1e200])
+def test_a_plane_has_its_area_at_any_scale_of_phi(tmp_path, scale, vti):
+    plane = {0: lambda points: scale * (points @ [1, 1, 1] - 0.7)}
+    snapshot = open_run(write_box_run(tmp_path, plane, (3, 4, 5), vti=vti)).snapshot()
+    corner = find_domains(snapshot, 0)["lower"]
+    assert [*corner.sizes, *corner.interfaces] == pytest.approx([0.7**3 / 6, 0.7**2 * 3**0.5 / 2])
 
 
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)
