@@ -1,7 +1,9 @@
 """Draw one snapshot into matplotlib axes. Pictures given one ColourScale can be compared."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +14,7 @@ from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d import Axes3D
 
 from chfem.errors import InputError
-from chfem.files.results import Result, Snapshot
+from chfem.files.results import LatticeSnapshot, Result, Snapshot
 from chfem.plot import renderer
 
 
@@ -49,27 +51,42 @@ class ColourScale:
 
 def draw_snapshot(axes: Axes, snapshot: Snapshot, scale: ColourScale, level: float) -> None:
     """Draw in the way that suits the mesh, under the snapshot's time."""
+    drawing_of(snapshot, scale, level)(axes)
+
+
+def drawing_of(snapshot: Snapshot, scale: ColourScale, level: float) -> Callable[[Axes], None]:
+    """`draw_snapshot` for any number of axes. It renders once, and then holds only the image."""
+    title = f"t = {snapshot.time:.6g}"
     if snapshot.is_flat:
-        draw_field(axes, snapshot, scale)
-    elif snapshot.dimension == 2:
-        draw_surface(axes, snapshot, scale)
+        fill = partial(draw_field, snapshot=snapshot, scale=scale)
     else:
-        draw_isocaps(axes, snapshot, scale, level)
-    axes.set_title(f"t = {snapshot.time:.6g}")
+        fill = partial(_show, image=_rendered(snapshot, scale, level))
+
+    def draw(axes: Axes) -> None:
+        fill(axes)
+        axes.set_title(title)
+
+    return draw
 
 
 def draw_field(axes: Axes, snapshot: Snapshot, scale: ColourScale) -> None:
     """phi on a flat mesh, in colour."""
-    axes.tripcolor(
-        _triangulation(snapshot),
-        snapshot.phi,
-        shading="gouraud",
-        cmap=scale.colormap,
-        vmin=scale.low,
-        vmax=scale.high,
-    )
-    x, y, _ = snapshot.points.T
-    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), xlabel="x", ylabel="y")
+    (left, bottom, _), (right, top, _) = snapshot.bounds
+    colours: dict[str, Any] = {"cmap": scale.colormap, "vmin": scale.low, "vmax": scale.high}
+    if isinstance(snapshot, LatticeSnapshot):
+        # A value lies at the centre of its pixel, so the image juts out by half of one.
+        dx, dy = np.divide(snapshot.lattice.spacing, 2)
+        axes.imshow(
+            snapshot.phi_on_lattice.T,
+            origin="lower",
+            extent=(left - dx, right + dx, bottom - dy, top + dy),
+            interpolation="bilinear",
+            interpolation_stage="data",
+            **colours,
+        )
+    else:
+        axes.tripcolor(_triangulation(snapshot), snapshot.phi, shading="gouraud", **colours)
+    axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x", ylabel="y")
     axes.set_aspect("equal")
     axes.locator_params(nbins=4, steps=[1, 2, 5, 10])
     axes.grid(False)
@@ -96,22 +113,21 @@ def draw_height(axes: Axes3D, snapshot: Snapshot, scale: ColourScale) -> None:
 
 def draw_isocaps(axes: Axes, snapshot: Snapshot, scale: ColourScale, level: float = 0) -> None:
     """The part of a 3D mesh where phi exceeds `level`: its isosurface and its isocaps."""
-    _require_renderer()
-    axes.imshow(renderer.render_isocaps(snapshot, level, scale.limits, scale.colormap))
-    axes.set_axis_off()
+    _show(axes, _rendered(snapshot, scale, level))
 
 
-def draw_surface(axes: Axes, snapshot: Snapshot, scale: ColourScale) -> None:
-    """phi on a curved surface, in colour."""
-    _require_renderer()
-    axes.imshow(renderer.render_surface(snapshot, scale.limits, scale.colormap))
+def _rendered(snapshot: Snapshot, scale: ColourScale, level: float) -> np.ndarray:
+    if problem := renderer.renderer_problem():
+        raise InputError(problem)
+    if snapshot.dimension == 2:
+        return renderer.render_surface(snapshot, scale.limits, scale.colormap)
+    return renderer.render_isocaps(snapshot, level, scale.limits, scale.colormap)
+
+
+def _show(axes: Axes, image: np.ndarray) -> None:
+    axes.imshow(image)
     axes.set_axis_off()
 
 
 def _triangulation(snapshot: Snapshot) -> Triangulation:
     return Triangulation(snapshot.points[:, 0], snapshot.points[:, 1], snapshot.cells)
-
-
-def _require_renderer() -> None:
-    if problem := renderer.renderer_problem():
-        raise InputError(problem)

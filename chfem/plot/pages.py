@@ -69,9 +69,10 @@ def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Repor
             (folder / f"run_{number}", f"{name}: ") if len(runs) > 1 else (folder, "")
         )
         own_folder.mkdir(exist_ok=True)
-        sheet = snapshots.draw_sheet(result, scale, own_folder)
+        series = snapshots.Series(result, scale)
+        sheet = snapshots.draw_sheet(series, own_folder)
         report.wide_pictures([Picture(sheet.path, prefix + sheet.caption)])
-        frames = snapshots.draw_frames(result, scale, own_folder)
+        frames = snapshots.draw_frames(series, own_folder)
         if movie and len(frames) > 1:
             film = snapshots.make_movie(frames, own_folder)
             movies.append(Picture(film.path, prefix + film.caption))

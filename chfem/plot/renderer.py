@@ -6,16 +6,18 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from chfem.files.results import Snapshot
+from chfem.files.results import LatticeSnapshot, Snapshot
 
 if TYPE_CHECKING:
     import pyvista
 
 PIXELS = 720
+# Edges of a lattice that an isosurface may cut. Each gives two triangles to hold and to draw.
+MOST_CROSSINGS = 5_000_000
 PROBE_SECONDS = 120
 PROBE = """
 import pyvista
@@ -62,11 +64,14 @@ def render_isocaps(
     """The region where phi exceeds `level`: its isosurface, closed by caps on the walls."""
     import pyvista
 
-    grid = snapshot.to_pyvista()
+    if isinstance(snapshot, LatticeSnapshot):
+        grid, method = _image(snapshot, level), "flying_edges"
+    else:
+        grid, method = snapshot.to_pyvista(), "contour"
     choice = {"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}
     walls = grid.extract_surface(**choice)
     colours = {"scalars": "phi", "clim": limits, "cmap": colormap, "show_scalar_bar": False}
-    isosurface = grid.contour([level], scalars="phi")
+    isosurface = grid.contour([level], scalars="phi", method=method)
     caps = walls.clip_scalar(scalars="phi", value=level, invert=False)
     edges = walls.extract_feature_edges(manifold_edges=False, non_manifold_edges=False)
     with _scene() as plotter:
@@ -78,7 +83,7 @@ def render_isocaps(
             plotter.add_mesh(edges, color="black", line_width=2)
         else:
             plotter.add_mesh(walls, color="gray", opacity=0.12)
-        return _photograph(plotter, snapshot)
+        return _photograph(plotter, walls.points)
 
 
 def render_surface(snapshot: Snapshot, limits: tuple[float, float], colormap: str) -> np.ndarray:
@@ -93,7 +98,23 @@ def render_surface(snapshot: Snapshot, limits: tuple[float, float], colormap: st
             ambient=0.65,
             diffuse=0.4,
         )
-        return _photograph(plotter, snapshot)
+        return _photograph(plotter, snapshot.points)
+
+
+def _image(snapshot: LatticeSnapshot, level: float) -> Any:
+    """A pattern with far more detail than the picture has pixels is put on a coarser lattice."""
+    import pyvista
+    from scipy.ndimage import zoom
+
+    phi, factor = snapshot.phi_on_lattice, 1.0
+    while sum(np.diff(phi > level, axis=axis).sum() for axis in range(3)) > MOST_CROSSINGS:
+        factor *= 0.7
+        factors = [max(factor, 2 / count) for count in snapshot.lattice.shape]
+        phi = zoom(snapshot.phi_on_lattice, factors, order=1, mode="nearest")
+    spacing = snapshot.bounds[1] / np.subtract(phi.shape, 1)
+    image = pyvista.ImageData(dimensions=phi.shape, spacing=spacing)
+    image.point_data["phi"] = phi.ravel(order="F")
+    return image
 
 
 @contextmanager
@@ -114,10 +135,10 @@ def _scene() -> Iterator["pyvista.Plotter"]:
         vtkObject.SetGlobalWarningDisplay(was_warning)
 
 
-def _photograph(plotter: "pyvista.Plotter", snapshot: Snapshot) -> np.ndarray:
-    """A view that depends on the mesh alone, so that a movie holds still."""
-    centre = (snapshot.points.min(axis=0) + snapshot.points.max(axis=0)) / 2
-    radius = np.linalg.norm(snapshot.points - centre, axis=1).max()
+def _photograph(plotter: "pyvista.Plotter", surface: np.ndarray) -> np.ndarray:
+    """A view that depends on the mesh's surface alone, so that a movie holds still."""
+    centre = (surface.min(axis=0) + surface.max(axis=0)) / 2
+    radius = np.linalg.norm(surface - centre, axis=1).max()
     towards_camera = np.array([0.5, -0.75, 0.45])
     plotter.camera_position = [centre + 4 * radius * towards_camera, centre, (0, 0, 1)]
     plotter.camera.clipping_range = (2 * radius, 6 * radius)

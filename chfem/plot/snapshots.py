@@ -1,17 +1,18 @@
 """A run's snapshots: a picture of each, a sheet with a few of them, and a movie."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import imageio.v2 as imageio
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chfem.files.results import Result, Snapshot
-from chfem.plot.fields import ColourScale, draw_snapshot
+from chfem.plot.fields import ColourScale, drawing_of
 from chfem.plot.style import Picture
 
 logger = logging.getLogger("chfem")
@@ -22,11 +23,26 @@ MOVIE_SECONDS = 8
 FRAME_RATES = (2, 25)
 
 
-def draw_sheet(result: Result, scale: ColourScale, folder: Path) -> Picture:
+class Series:
+    """A run's snapshots as drawings. Those of the sheet are read and rendered once only."""
+
+    def __init__(self, result: Result, scale: ColourScale) -> None:
+        first = result.snapshot(0)
+        self.result, self.scale, self.count = result, scale, len(result.times)
+        self.dimension, self.aspect = first.dimension, _height_over_width(first)
+        self._kept = {0: drawing_of(first, scale, result.threshold)}
+        del first
+        self._kept |= {index: self[index] for index in _spread(self.count, MOST_PANELS)}
+
+    def __getitem__(self, index: int) -> Callable[[Axes], None]:
+        if index in self._kept:
+            return self._kept[index]
+        return drawing_of(self.result.snapshot(index), self.scale, self.result.threshold)
+
+
+def draw_sheet(series: Series, folder: Path) -> Picture:
     """Snapshots from the first to the last, side by side."""
-    indices = _spread(len(result.times), MOST_PANELS)
-    first = result.snapshot(0)
-    aspect = _height_over_width(first)
+    indices, aspect = _spread(series.count, MOST_PANELS), series.aspect
     rows = -(-len(indices) // (4 if aspect > 0.5 else 2))
     columns = -(-len(indices) // rows)
     width = 2.7 if aspect > 0.5 else 5.4
@@ -34,19 +50,19 @@ def draw_sheet(result: Result, scale: ColourScale, folder: Path) -> Picture:
     figure = Figure(figsize=inches, layout="compressed")
     panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(indices))]
     for place, (axes, index) in enumerate(zip(panels, indices, strict=True)):
-        draw_snapshot(axes, result.snapshot(index), scale, result.threshold)
+        series[index](axes)
         if place % columns:
             axes.set(ylabel="", yticklabels=[])
         if place + columns < len(panels):
             axes.set(xlabel="", xticklabels=[])
-    scale.add_bar(figure, panels)
+    series.scale.add_bar(figure, panels)
     figure.savefig(folder / "snapshots.png", bbox_inches="tight")
-    shown = f"The region where φ > {result.threshold:.6g}" if first.dimension == 3 else "φ"
-    caption = f"{shown}, in {len(indices)} of {len(result.times)} snapshots."
+    shown = f"The region where φ > {series.result.threshold:.6g}" if series.dimension == 3 else "φ"
+    caption = f"{shown}, in {len(indices)} of {series.count} snapshots."
     return Picture(folder / "snapshots.png", caption)
 
 
-def draw_frames(result: Result, scale: ColourScale, folder: Path) -> list[Path]:
+def draw_frames(series: Series, folder: Path) -> list[Path]:
     """Pictures of one size, named by the snapshot's index."""
     frames = folder / "snapshots"
     frames.mkdir(exist_ok=True)
@@ -54,16 +70,16 @@ def draw_frames(result: Result, scale: ColourScale, folder: Path) -> list[Path]:
     for stale in frames.glob(f"phi_{'[0-9]' * 5}.png"):
         stale.unlink()
     # Whole quarter inches are whole blocks of pixels, as the video codec wants them.
-    inches = (6.5, round(4 * (4.5 * _height_over_width(result.snapshot(0)) + 1)) / 4)
+    inches = (6.5, round(4 * (4.5 * series.aspect + 1)) / 4)
     figure = Figure(figsize=inches, layout="constrained")
     axes = figure.add_subplot()
-    scale.add_bar(figure, [axes])
+    series.scale.add_bar(figure, [axes])
     paths = []
-    for index in _spread(len(result.times), MOST_FRAMES):
+    for index in _spread(series.count, MOST_FRAMES):
         axes.clear()
-        draw_snapshot(axes, result.snapshot(index), scale, result.threshold)
+        series[index](axes)
         paths.append(frames / f"phi_{index:05d}.png")
-        figure.savefig(paths[-1])
+        figure.savefig(paths[-1], pil_kwargs={"compress_level": 1})  # a third of the time
         # The first frame's layout is kept, so that the movie holds still.
         figure.set_layout_engine(None)
     return paths
@@ -103,5 +119,5 @@ def _spread(count: int, most: int) -> list[int]:
 def _height_over_width(snapshot: Snapshot) -> float:
     if not snapshot.is_flat:
         return 1.0
-    width, height, _ = np.ptp(snapshot.points, axis=0)
+    width, height, _ = np.ptp(snapshot.bounds, axis=0)
     return float(np.clip(height / width, 0.25, 1.5))

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from run_folders import balls, box, unit_sphere, write_box_run, write_run
 
 from chfem.errors import InputError
+from chfem.files.lattice import Lattice
 from chfem.files.results import Snapshot, open_run
-from chfem.plot import fields, plot, renderer_problem, snapshots
+from chfem.plot import fields, plot, renderer, renderer_problem, snapshots
 
 AWKWARD = r"_café & <b> $\frac$"
 SCALE = fields.ColourScale(-1, 1)
@@ -149,6 +150,24 @@ def test_isocaps_show_only_the_upper_phase_and_a_surface_shows_both(tmp_path):
     sphere = open_run(write_run(tmp_path, {0: balls(((0, 0, 1), 1.4))}, unit_sphere(200)))
     image = pixels(fields.draw_snapshot, sphere.snapshot(), SCALE, 0)
     assert shows(image, 1) and shows(image, -1)
+
+
+@pytest.mark.parametrize("cells", [(12, 20), (12, 16, 20)])
+def test_vti_gives_the_picture_of_vtu_without_points_or_cells(tmp_path, monkeypatch, cells):
+    if len(cells) == 3 and (problem := renderer_problem()):
+        pytest.skip(problem)
+    monkeypatch.setattr(Lattice, "points", None)
+    monkeypatch.setattr(Lattice, "cells", None)
+    size = [1, 1.3, 0.8][: len(cells)]
+    ball = {0: balls(((0.9, 0.2, 0.7)[: len(cells)], 0.5), width=0.3)}
+    runs = (write_box_run(tmp_path / str(vti), ball, cells, size, vti=vti) for vti in (False, True))
+    of_mesh, of_lattice = (open_run(folder).snapshot() for folder in runs)
+    expected = pixels(fields.draw_snapshot, of_mesh, SCALE, 0)
+    assert abs(pixels(fields.draw_snapshot, of_lattice, SCALE, 0) - expected).mean() < 0.005
+    if len(cells) == 3:
+        monkeypatch.setattr(renderer, "MOST_CROSSINGS", 200)
+        thinned = pixels(fields.draw_snapshot, of_lattice, SCALE, 0)
+        assert 0 < abs(thinned - expected).mean() < 0.005
 
 
 def write_sweep(folder, keys, rows):
