@@ -6,33 +6,20 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from types import MappingProxyType
-from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
+from chfem.config.arithmetic import ELEMENTARY, Formula
+from chfem.config.tree import Operation, Tree
 from chfem.errors import InputError
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
 
 
-class Operation(NamedTuple):
-    name: str
-    operands: tuple["Tree", ...]
-
-
-Tree = float | str | Operation  # a number, a variable's name, or an operation on trees
-Operations = Mapping[str, Callable[..., Any]]
-
 CONSTANTS = {"pi": math.pi, "e": math.e}
-ELEMENTARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "sqrt")
 FUNCTIONS = (*ELEMENTARY, "log", "ln", "abs", "atan2", "min", "max")
-COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
 
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
 _ORDER = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne"}
@@ -45,31 +32,6 @@ class FormulaError(InputError, ValueError):
     """A formula that cannot be used. The caller knows which setting it belongs to."""
 
 
-@dataclass(frozen=True)
-class Formula:
-    """A checked formula, with its parameters and constant parts already worked out."""
-
-    tree: Tree
-
-    @property
-    def variables(self) -> frozenset[str]:
-        """The variables that the formula really uses."""
-        return frozenset(node for node in nodes(self.tree) if isinstance(node, str))
-
-    def __call__(self, **arrays: ArrayLike) -> NDArray[np.float64]:
-        """Values in the arguments' common shape; NaN or infinity where there is none."""
-        values = {name: np.asarray(array, dtype=float) for name, array in arrays.items()}
-        result = np.empty(np.broadcast_shapes(*(value.shape for value in values.values())))
-        with np.errstate(all="ignore"):
-            result[...] = evaluate(self.tree, _NUMPY, values)
-        return result
-
-    def to_ufl(self, **expressions: Any) -> Any:
-        import ufl
-
-        return ufl.as_ufl(evaluate(self.tree, _ufl_operations(), expressions, ufl.as_ufl))
-
-
 def parse_formula(
     text: str, variables: Sequence[str], parameters: Mapping[str, float] = MappingProxyType({})
 ) -> Formula:
@@ -80,24 +42,6 @@ def parse_formula(
     if "e" not in parameters and re.search(r"(?<![\w.])e-\d", text):
         raise FormulaError("e alone is 2.718...; write a power of ten as in 5e-3, or e - 3 apart")
     return Formula(_translate(_syntax_tree(text), names, depth=0))
-
-
-def evaluate(
-    tree: Tree, operations: Operations, values: Mapping[str, Any], number: Callable = float
-) -> Any:
-    """Work a tree out in the arithmetic that `operations` defines."""
-    if isinstance(tree, Operation):
-        operands = [evaluate(operand, operations, values, number) for operand in tree.operands]
-        return operations[tree.name](*operands)
-    return values[tree] if isinstance(tree, str) else number(tree)
-
-
-def nodes(tree: Tree) -> list[Tree]:
-    found = [tree]
-    for node in found:
-        if isinstance(node, Operation):
-            found.extend(node.operands)
-    return found
 
 
 def shorten(value: object) -> str:
@@ -212,7 +156,7 @@ def _chain(name: str, operands: list[Tree]) -> Tree:
 
 def _apply(name: str, *operands: Tree) -> Tree:
     """Constant parts are worked out here in floating point, so that 9**9**9 costs nothing."""
-    operation = Operation(name, operands)
+    operation = Operation(name, *operands)
     if all(isinstance(operand, float) for operand in operands):
         return _finite(float(Formula(operation)()))
     if name == "div" and operands[1] == 0:
@@ -236,48 +180,3 @@ def _unknown(kind: str, name: str, known: Sequence[str]) -> FormulaError:
     close = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     advice = f"Did you mean {by_lower_case[close[0]]}?" if close else f"Known: {', '.join(known)}"
     return FormulaError(f"{shorten(name)} is not a known {kind}. {advice}")
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    # NumPy's general power is many times slower than a few products.
-    if isinstance(exponent, float) and exponent in (2, 3, 4):
-        square = base * base
-        return square if exponent == 2 else square * (base if exponent == 3 else square)
-    return np.power(base, exponent)
-
-
-def _indicator(compare: np.ufunc) -> Callable:
-    return lambda left, right: compare(left, right).astype(float)
-
-
-_NUMPY: Operations = {
-    **{name: getattr(np, re.sub("^a", "arc", name)) for name in (*ELEMENTARY, "log", "atan2")},
-    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "pow": _power},
-    **{"abs": np.abs, "min": np.minimum, "max": np.maximum, "where": np.where},
-    **{"lt": _indicator(np.less), "le": _indicator(np.less_equal), "eq": _indicator(np.equal)},
-    **{"gt": _indicator(np.greater), "ge": _indicator(np.greater_equal)},
-    "ne": _indicator(np.not_equal),
-}
-
-
-def _ufl_operations() -> Operations:
-    import ufl
-
-    def indicator(compare: Callable) -> Callable:
-        return lambda left, right: ufl.conditional(compare(left, right), 1.0, 0.0)
-
-    def power(base: Any, exponent: Any) -> Any:
-        # Only with an integer exponent does UFL see a polynomial and its degree.
-        whole = isinstance(exponent, ufl.classes.RealValue) and float(exponent).is_integer()
-        return base ** (int(exponent) if whole and abs(float(exponent)) < 100 else exponent)
-
-    return {
-        **{name: getattr(ufl, name) for name in (*ELEMENTARY, "atan2")},
-        **{name: indicator(getattr(ufl, name)) for name in COMPARISONS},
-        **{"log": ufl.ln, "abs": abs, "min": ufl.min_value, "max": ufl.max_value, "pow": power},
-        "add": lambda left, right: left + right,
-        "sub": lambda left, right: left - right,
-        "mul": lambda left, right: left * right,
-        "div": lambda left, right: left / right,
-        "where": lambda test, yes, no: ufl.conditional(ufl.ne(test, 0.0), yes, no),
-    }

@@ -7,14 +7,15 @@ from functools import lru_cache
 import numpy as np
 
 from chfem.config import ModelConfig
-from chfem.config.formula import Formula, Operation, Tree, parse_formula
+from chfem.config.formula import Formula, parse_formula
 from chfem.config.model import FIELD_NAMES
+from chfem.config.tree import nodes
 from chfem.errors import SettingError
-from chfem.model import survey
+from chfem.model import phases, survey
 from chfem.model.function import ScalarFunction
 from chfem.model.survey import Array, Interval, unusable
 
-MAX_DERIVATIVE_SIZE = 2_000
+MAX_DERIVATIVE_SIZE = 5_000
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,9 @@ def build_model(config: ModelConfig) -> Model:
 
 
 def _paper_model(epsilon: float) -> Model:
-    f = None
-    for text in ("0", "6/ε", "6/ε*c", "(3*c^2 - 1)/ε", "(c^2 - 1)*c/ε", "(c^2 - 1)^2/(4*ε)"):
-        f = ScalarFunction(parse_formula(text, FIELD_NAMES, {"ε": epsilon}), known_derivative=f)
-    assert f is not None
+    f = parse_formula("(c^2 - 1)^2/(4*ε)", FIELD_NAMES, {"ε": epsilon})
     return Model(
-        free_energy=f,
+        free_energy=ScalarFunction(f),
         mobility=ScalarFunction(Formula(epsilon)),
         kappa=epsilon,
         splitting=1 / epsilon,
@@ -86,8 +84,6 @@ def _paper_model(epsilon: float) -> Model:
 
 
 def _general_model(config: ModelConfig) -> Model:
-    from chfem.model import phases  # SciPy is slow to load, and the paper's model does without
-
     f, mobility, kappa = (
         _function(config, "free_energy"),
         _function(config, "mobility"),
@@ -104,7 +100,7 @@ def _general_model(config: ModelConfig) -> Model:
     if f.polynomial is None:
         survey.check_smooth(f, points, domain)
     most_concave = _most_concave_point(f, points, domain)
-    branches = phases.convex_branches(f, np.union1d(points, [most_concave]), domain)
+    branches = phases.convex_branches(f, survey.ascending(points, most_concave), domain)
     if len(branches) == 1:
         return Model(f, mobility, kappa, 0.0, domain)
     tangents = phases.common_tangents(f, branches, domain)
@@ -124,25 +120,14 @@ def _general_model(config: ModelConfig) -> Model:
 
 def _function(config: ModelConfig, key: str) -> ScalarFunction:
     formula = parse_formula(str(getattr(config, key)), FIELD_NAMES, config.parameters)
-    if (size := _derivative_sizes(formula.tree)[2]) > MAX_DERIVATIVE_SIZE:
+    function = ScalarFunction(formula)
+    if (size := len(nodes(function.derivative.derivative.formula.tree))) > MAX_DERIVATIVE_SIZE:
         raise SettingError(
             f"model.{key}",
-            f"is too intricate: its second derivative has about {size:,} operations, "
+            f"is too intricate: its second derivative has {size:,} distinct parts, "
             f"over the limit of {MAX_DERIVATIVE_SIZE:,}; simplify it",
         )
-    return ScalarFunction(formula)
-
-
-def _derivative_sizes(tree: Tree) -> tuple[int, int, int]:
-    """Roughly, the operations in a formula and in two derivatives, without forming them."""
-    if not isinstance(tree, Operation):
-        return 0, 0, 0
-    size, first, second = map(sum, zip(*map(_derivative_sizes, tree.operands), strict=True))
-    varying = sum(not isinstance(operand, float) for operand in tree.operands)
-    if tree.name in ("add", "sub") or (tree.name == "mul" and varying == 1):
-        return size + 1, first + 1, second + 1
-    # The chain and product rules repeat the operands.
-    return size + 1, first + size + 1, second + 2 * first + size + 1
+    return function
 
 
 def _most_concave_point(f: ScalarFunction, points: Array, domain: Interval) -> float:

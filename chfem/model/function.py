@@ -1,4 +1,4 @@
-"""Functions of the composition, for NumPy and for UFL."""
+"""Functions of the composition, for NumPy, UFL and C."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,9 +10,13 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial import polynomial as series
 from numpy.typing import ArrayLike, NDArray
 
-from chfem.config.formula import Formula, Operation, Tree, evaluate, nodes
+from chfem.config.formula import Formula
+from chfem.config.tree import Operation, Tree, evaluate, nodes
+from chfem.model.c_code import to_c
+from chfem.model.derivative import differentiate
 
 MAX_DEGREE = 32
+MAX_BITS = 8_000
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,6 @@ class ScalarFunction:
     """A formula in `phi` or `c`."""
 
     formula: Formula
-    known_derivative: "ScalarFunction | None" = None  # spares loading SymPy
 
     def __call__(self, phi: ArrayLike) -> NDArray[np.float64]:
         return self.formula(phi=phi, c=phi)
@@ -28,15 +31,14 @@ class ScalarFunction:
     def to_ufl(self, phi: Any) -> Any:
         return self.formula.to_ufl(phi=phi, c=phi)
 
+    def to_c(self) -> str:
+        """The body of a C function of `const double phi`, on one line. It needs <math.h>."""
+        return to_c(self.formula.tree, {"phi": "phi", "c": "phi"})
+
     @cached_property
     def derivative(self) -> "ScalarFunction":
-        if self.known_derivative is not None:
-            return self.known_derivative
-        if self.polynomial is not None and self.polynomial.degree() == 0:
-            return ScalarFunction(Formula(0.0))
-        from chfem.model.symbolic import differentiate
-
-        return ScalarFunction(Formula(differentiate(self.formula.tree)))
+        (name,) = self.formula.variables or {"phi"}
+        return ScalarFunction(Formula(differentiate(self.formula.tree, name)))
 
     @cached_property
     def polynomial(self) -> Polynomial | None:
@@ -55,15 +57,21 @@ def _expand(tree: Tree) -> NDArray:
     def constant(value: float) -> NDArray:
         return np.array([Fraction(repr(value))], dtype=object)
 
+    def bounded(coefficients: NDArray) -> NDArray:
+        # Repeated squaring doubles the digits each time.
+        if any(max(abs(c.numerator), c.denominator).bit_length() > MAX_BITS for c in coefficients):
+            raise _NotPolynomial
+        return coefficients
+
     def multiply(left: NDArray, right: NDArray) -> NDArray:
         if len(left) + len(right) - 2 > MAX_DEGREE:
             raise _NotPolynomial
-        return series.polymul(left, right)
+        return bounded(series.polymul(left, right))
 
     def divide(left: NDArray, right: NDArray) -> NDArray:
         if len(right) > 1 or right[0] == 0:
             raise _NotPolynomial
-        return left / right[0]
+        return bounded(left / right[0])
 
     def power(base: NDArray, exponent: NDArray) -> NDArray:
         if len(base) == 1 or len(exponent) > 1 or exponent[0] not in range(MAX_DEGREE + 1):

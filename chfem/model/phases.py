@@ -1,14 +1,13 @@
 """The phases of a free energy: spinodal, common tangent, and the flat interface between them."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from chfem.model.function import ScalarFunction
-from chfem.model.survey import Array, Interval, lowest_point, typical_size, unusable
+from chfem.model.roots import root
+from chfem.model.survey import Array, Interval, ascending, lowest_point, typical_size, unusable
 
 MAX_WELLS = 8
 
@@ -35,7 +34,7 @@ def convex_branches(f: ScalarFunction, points: Array, domain: Interval) -> list[
     changes = np.flatnonzero(np.diff(concave))
     if len(changes) > 2 * (MAX_WELLS - 1):
         raise unusable(f"has more than the limit of {MAX_WELLS} wells (stretches where f'' > 0)")
-    ends = [points[0], *(_root(curvature, points[i], points[i + 1]) for i in changes), points[-1]]
+    ends = [points[0], *(root(curvature, points[i], points[i + 1]) for i in changes), points[-1]]
     return [
         np.concatenate([[low], points[(low < points) & (points < high)], [high]])
         for low, high in zip(ends[::2], ends[1::2], strict=True)
@@ -58,7 +57,7 @@ def common_tangents(f: ScalarFunction, branches: list[Array], domain: Interval) 
         """The intercept of the line with this slope that supports a branch, and where."""
         branch = branches[index]
         after = int(np.clip(np.searchsorted(slopes[index], slope), 1, len(branch) - 1))
-        point = _root(lambda phi: f.derivative(phi) - slope, branch[after - 1], branch[after])
+        point = root(lambda phi: f.derivative(phi) - slope, branch[after - 1], branch[after])
         return float(f(point)) - slope * point, point
 
     def bridge(split: int) -> Tangent:
@@ -70,7 +69,7 @@ def common_tangents(f: ScalarFunction, branches: list[Array], domain: Interval) 
             (left, _), (right, _) = supports(slope)
             return left - right
 
-        slope = _root(mismatch, least, most, tolerance=1e-16 * (most - least))
+        slope = root(mismatch, least, most, tolerance=1e-16 * (most - least))
         (_, low), (_, high) = supports(slope)
         return Tangent(low, high, slope)
 
@@ -87,24 +86,15 @@ def flat_interface(f: ScalarFunction, kappa: float, tangents: list[Tangent]) -> 
             result = np.where((line.low <= phi) & (phi <= line.high), above, result)
         return np.maximum(result, 0)
 
-    touches = np.unique([[line.low, line.high] for line in tangents])
-    # φ = low + (high − low) sin² crowds the nodes at the wells, where a logarithm is steep.
-    nodes, weights = np.polynomial.legendre.leggauss(200)
-    angles = (nodes + 1) * math.pi / 4
+    touches = ascending([[line.low, line.high] for line in tangents])
+    # The tanh-sinh rule crowds the nodes at the wells, where a logarithm is steep.
+    steps, spacing = np.linspace(-3, 3, 601, retstep=True)
+    shares = 1 / (1 + np.exp(-math.pi * np.sinh(steps)))
     lengths = np.diff(touches)[:, None]
-    points = (touches[:-1, None] + lengths * np.sin(angles) ** 2).ravel()
-    weights = (lengths * np.sin(2 * angles) * weights * math.pi / 4).ravel()
+    points = (touches[:-1, None] + lengths * shares).ravel()
+    weights = (lengths * shares * (1 - shares) * math.pi * np.cosh(steps) * spacing).ravel()
     tension = float(weights @ np.sqrt(2 * kappa * height(points)))
     barrier = float(height(np.array(lowest_point(lambda phi: -height(phi), points))))
     if barrier == 0:
         raise unusable("the barrier between its wells is lost in round-off; drop constant terms")
     return tension, float(touches[-1] - touches[0]) * math.sqrt(kappa / (2 * barrier))
-
-
-def _root(g: Callable, left: float, right: float, tolerance: float = 0.0) -> float:
-    """The zero of g between two points, or the point nearer to zero if there is none."""
-    at_left, at_right = float(g(left)), float(g(right))
-    if not min(at_left, at_right) < 0 < max(at_left, at_right):
-        return float(left if abs(at_left) <= abs(at_right) else right)
-    tolerance = max(tolerance, 1e-16 * (right - left), 1e-320)
-    return brentq(lambda x: float(g(x)), left, right, xtol=tolerance, maxiter=200, disp=False)

@@ -8,17 +8,25 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from chfem.config.formula import Formula, nodes
+from chfem.config.formula import Formula
+from chfem.config.tree import nodes
 from chfem.errors import SettingError
 from chfem.model.function import ScalarFunction
 
 Array = NDArray[np.float64]
 Interval = tuple[float, float]
 
+
+def ascending(*parts: ArrayLike) -> Array:
+    """The distinct values, sorted. np.unique would import numpy.ma, which takes longer."""
+    values = np.sort(np.concatenate(parts, axis=None))
+    return values[np.diff(values, prepend=-np.inf) > 0]
+
+
 _DECADES = np.logspace(-30, 30, 3001)
-_EVERYWHERE = np.unique(np.concatenate([-_DECADES, _DECADES, np.arange(-2048, 2049) / 1024]))
+_EVERYWHERE = ascending(-_DECADES, _DECADES, np.arange(-2048, 2049) / 1024)
 _OUTERMOST = 25  # samples at each end that show a function's trend there
 
 
@@ -64,7 +72,7 @@ def sample(f: ScalarFunction, domain: Interval) -> Array:
         inflections = f.polynomial.deriv(2).roots()
         centre = inflections.real.mean()
         parts.append(centre + np.abs(inflections - centre).max() * np.linspace(-4, 4, 2001))
-    points = np.unique(np.concatenate(parts))
+    points = ascending(*parts)
     points = points[(low < points) & (points < high)]
     values = [g(points) for g in (f, f.derivative, f.derivative.derivative)]
     usable = np.flatnonzero(np.all(np.abs(values) < 1e300, axis=0))
@@ -82,7 +90,7 @@ def typical_size(values: Array, points: Array, domain: Interval) -> float:
     if not math.isfinite(high - low):
         centre = min(max(0.0, low), high)
         low, high = max(low, centre - 1), min(high, centre + 1)
-    return float(np.median(np.interp(np.linspace(low, high, 33), points, np.abs(values))))
+    return float(np.sort(np.interp(np.linspace(low, high, 33), points, np.abs(values)))[16])
 
 
 def falls_without_bound(g: ScalarFunction, points: Array, domain: Interval) -> str | None:
@@ -139,5 +147,5 @@ def lowest_point(g: Callable[[Array], Array], points: Array) -> float:
         best = int(np.nanargmin(g(points)))
         point = float(points[best])
         left, right = points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)]
-        points = np.union1d(np.linspace(left, point, 17), np.linspace(point, right, 17))
+        points = ascending(np.linspace(left, point, 17), np.linspace(point, right, 17))
     return point

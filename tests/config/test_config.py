@@ -156,12 +156,12 @@ def test_impossible_settings_are_refused_by_name(overrides, message):
         load_config(LEAST, overrides.split("; "))
 
 
-def test_the_papers_model_loads_no_heavy_library():
+def test_a_model_loads_no_heavy_library():
     script = f"""
 import sys
 from chfem.config import load_config
 from chfem.model import build_model
-load_config({LEAST}, [{BLEND!r}])
+build_model(load_config({LEAST}, [{BLEND!r}]).model)
 model = build_model(load_config({LEAST}).model)
 model.fastest_wavelength(0), model.free_energy.derivative.polynomial
 print(*{{"sympy", "scipy", "ufl", "petsc4py", "mpi4py", "dolfinx"}} & set(sys.modules))

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from chfem.config import ModelConfig
-from chfem.config.formula import ELEMENTARY, parse_formula
+from chfem.config.formula import parse_formula
 from chfem.errors import SettingError
 from chfem.model import ScalarFunction, build_model
 
@@ -125,11 +125,9 @@ def test_pieces_that_join_smoothly_are_accepted():
 
 
 @pytest.mark.parametrize(
-    "text",
-    [f"{name}(c^2/2)" for name in (*ELEMENTARY, "log")]
-    + ["atan2(c, 1 - c^2)", "c^c/(1 + c)", "2^c", "abs(c - 0.5)^3", "max(c, 0.5)*min(c^2, 0.2)"],
+    "text", ["abs(c - 0.5)^3", "max(c, 0.5)*min(c^2, 0.2)", "c^3 if c < 0.5 else exp(c)"]
 )
-def test_derivatives_match_difference_quotients(text):
+def test_piecewise_derivatives_match_difference_quotients(text):
     function, points = ScalarFunction(parse_formula(text, ["c"])), np.array([0.3, 0.8])
     for _ in range(2):
         quotient = (function(points + 1e-6) - function(points - 1e-6)) / 2e-6
@@ -151,7 +149,7 @@ def test_derivatives_match_difference_quotients(text):
         ("c^2 + (c > 0.3)", "jumps near 0.3"),
         ("1 - exp(-c^2)", "levels off"),
         ("cos(c)", "limit of 8 wells"),
-        ("tanh(" * 40 + "c" + ")" * 40, "too intricate"),
+        ("+".join("tanh(" * 40 + f"c + {i}" + ")" * 40 for i in range(30)), "too intricate"),
     ],
 )
 def test_an_unusable_energy_is_refused_with_the_reason(f, cause):

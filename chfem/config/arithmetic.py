@@ -1,0 +1,92 @@
+"""What a formula's operations mean in NumPy and in UFL."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chfem.config.tree import Operations, Tree, evaluate, nodes
+
+ELEMENTARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "sqrt")
+COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
+_BLOCK = 16_000  # values at a time, so that the intermediate ones stay in the cache
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A checked formula, with its parameters and constant parts already worked out."""
+
+    tree: Tree
+
+    @property
+    def variables(self) -> frozenset[str]:
+        """The variables that the formula really uses."""
+        return frozenset(node for node in nodes(self.tree) if isinstance(node, str))
+
+    def __call__(self, **arrays: ArrayLike) -> NDArray[np.float64]:
+        """Values in the arguments' common shape; NaN or infinity where there is none."""
+        values = {name: np.asarray(array, dtype=float) for name, array in arrays.items()}
+        result = np.empty(np.broadcast(0, *values.values()).shape)
+        blocks: list[Any] = [...]
+        # Arguments that are spread over other axes are cheaper whole.
+        if result.size > _BLOCK and {v.shape for v in values.values()} <= {result.shape, ()}:
+            rows = max(1, _BLOCK * len(result) // result.size)
+            blocks = [slice(row, row + rows) for row in range(0, len(result), rows)]
+        with np.errstate(all="ignore"):
+            for block in blocks:
+                part = {name: value[block if value.ndim else ()] for name, value in values.items()}
+                result[block] = evaluate(self.tree, _NUMPY, part)
+        return result
+
+    def to_ufl(self, **expressions: Any) -> Any:
+        import ufl
+
+        return ufl.as_ufl(evaluate(self.tree, _ufl_operations(), expressions, ufl.as_ufl))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # NumPy's general power is many times slower than a few products.
+    if isinstance(exponent, float) and exponent in (2, 3, 4):
+        square = base * base
+        return square if exponent == 2 else square * (base if exponent == 3 else square)
+    return np.power(base, exponent)
+
+
+def _indicator(compare: np.ufunc) -> Callable:
+    return lambda left, right: compare(left, right).astype(float)
+
+
+_NUMPY: Operations = {
+    **{name: getattr(np, re.sub("^a", "arc", name)) for name in (*ELEMENTARY, "log", "atan2")},
+    **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "pow": _power},
+    **{"abs": np.abs, "min": np.minimum, "max": np.maximum, "where": np.where},
+    **{"lt": _indicator(np.less), "le": _indicator(np.less_equal), "eq": _indicator(np.equal)},
+    **{"gt": _indicator(np.greater), "ge": _indicator(np.greater_equal)},
+    "ne": _indicator(np.not_equal),
+}
+
+
+def _ufl_operations() -> Operations:
+    import ufl
+
+    def indicator(compare: Callable) -> Callable:
+        return lambda left, right: ufl.conditional(compare(left, right), 1.0, 0.0)
+
+    def power(base: Any, exponent: Any) -> Any:
+        # Only with an integer exponent does UFL see a polynomial and its degree.
+        whole = isinstance(exponent, ufl.classes.RealValue) and float(exponent).is_integer()
+        return base ** (int(exponent) if whole and abs(float(exponent)) < 100 else exponent)
+
+    return {
+        **{name: getattr(ufl, name) for name in (*ELEMENTARY, "atan2")},
+        **{name: indicator(getattr(ufl, name)) for name in COMPARISONS},
+        **{"log": ufl.ln, "abs": abs, "min": ufl.min_value, "max": ufl.max_value, "pow": power},
+        "add": lambda left, right: left + right,
+        "sub": lambda left, right: left - right,
+        "mul": lambda left, right: left * right,
+        "div": lambda left, right: left / right,
+        "where": lambda test, yes, no: ufl.conditional(ufl.ne(test, 0.0), yes, no),
+    }
