@@ -75,7 +75,7 @@ class Snapshots:
         # ParaView goes from one kind of grid to another only if each time has several parts.
         is_mixed = len({Path(name).suffix for _, name in files}) > 1
         if is_mixed:
-            replace_text(self._folder / EMPTY_PART, vtk_writer.EMPTY_GRID)
+            replace_text(self._folder / EMPTY_PART, vtk_writer.EMPTY_VTP)
         parts = [(time, [name, EMPTY_PART] if is_mixed else [name]) for time, name in files]
         replace_text(self._folder / "fields.pvd", vtk_writer.series_index(parts))
         if not is_mixed:

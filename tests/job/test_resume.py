@@ -113,9 +113,12 @@ def test_runs_killed_at_random_moments_resume_on_other_ranks(tmp_path, command, 
     print(f"\n{mesh}, {stepping}, {ranks}:", "energy {:.1e}, phi {:.1e}".format(*differences))
 
 
-@pytest.mark.parametrize("stride", [5, pytest.param(1, marks=pytest.mark.slow)])
-def test_run_resumes_from_between_any_two_file_operations(tmp_path, python, stride):
-    config = write_config(tmp_path, tiny(4, checkpoint=ALWAYS))
+@pytest.mark.parametrize(
+    ("stride", "kind"),
+    [(5, "vtu"), *(pytest.param(1, kind, marks=pytest.mark.slow) for kind in ("vtu", "vti"))],
+)
+def test_run_resumes_from_between_any_two_file_operations(tmp_path, python, stride, kind):
+    config = write_config(tmp_path, tiny(4, checkpoint=ALWAYS, output={"format": kind}))
     run(config, tmp_path / "unbroken")
     shutil.copytree(tmp_path / "unbroken", tmp_path / "broken")
     assert python("-c", WITNESS).returncode == 0

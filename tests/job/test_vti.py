@@ -33,8 +33,9 @@ def assert_vtk_reads(folder):
     result, reader = chfem.open_run(folder), pyvista.get_reader(folder / "fields.pvd")
     assert reader.time_values == list(result.times)
     for index, time in enumerate(result.times):
-        reader.set_active_time_value(time)
-        grid, snapshot = reader.read()[0], result.snapshot(index)
+        with pyvista.VtkErrorCatcher(raise_errors=True):
+            reader.set_active_time_value(time)
+            grid, snapshot = reader.read()[0], result.snapshot(index)
         _, rows = np.unique(grid.points.round(9), axis=0, return_index=True)
         np.testing.assert_allclose(grid.points[rows], snapshot.points, atol=1e-15)
         np.testing.assert_array_equal(grid["phi"][rows], snapshot.phi)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 _CELL_TYPES = {3: 5, 4: 10}  # VTK's triangle and tetrahedron, by their corners
 _BYTE_ORDER = f"{sys.byteorder.capitalize()}Endian"
-EMPTY_GRID = (
-    '<VTKFile type="UnstructuredGrid"><UnstructuredGrid>'
-    '<Piece NumberOfPoints="0" NumberOfCells="0"/></UnstructuredGrid></VTKFile>\n'
+EMPTY_VTP = (
+    '<VTKFile type="PolyData"><PolyData><Piece NumberOfPoints="0"><Points>'
+    '<DataArray type="Float64" NumberOfComponents="3" format="ascii"/>'
+    "</Points></Piece></PolyData></VTKFile>\n"
 )
 
 Arrays = dict[str, NDArray[Any]]

@@ -17,7 +17,7 @@ logger = logging.getLogger("chfem")
 # the files that it refers to, so that a kill while they are removed leaves nothing dangling.
 SNAPSHOT_INDEXES = "fields/step_[0-9]*.pvt[ui]"
 SNAPSHOT_FILES = (SNAPSHOT_INDEXES, "fields/step_[0-9]*_[0-9]*.vt[ui]")
-EMPTY_PART = "fields/step_none.vtu"  # of each time, in a run that has changed its format
+EMPTY_PART = "fields/step_none.vtp"  # of each time, in a run that has changed its format
 CHECKPOINTS = "checkpoint/step_" + "[0-9]" * 10
 _WRITTEN = (CHECKPOINTS, "fields.pvd", *SNAPSHOT_FILES, EMPTY_PART, "history.csv", "config.yaml")
 _DRAFTS = (".*.partial", "fields/.step_*.partial", "checkpoint/.step_*.partial")
