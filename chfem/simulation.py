@@ -12,13 +12,15 @@ import numpy as np
 from mpi4py import MPI
 
 from chfem.config import Config, load_config
-from chfem.discrete.assembled.discretisation import Assembled
+from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Fields
 from chfem.discrete.functions import Functions
 from chfem.discrete.start import StartFunction, starting_field
 from chfem.errors import ChfemError, SettingError
 from chfem.mesh.advice import mesh_warnings
+from chfem.mesh.size import machine_memory
 from chfem.model import build_model
+from chfem.solver.method import choose_method
 from chfem.stepping.advice import step_warnings
 from chfem.stepping.moments import Moment, Setup, State
 from chfem.stepping.past import Past
@@ -38,7 +40,8 @@ class TimeLoop:
         self._config, self._comm, self._timings = config, comm, timings
         with self._setting_up():
             self._model = build_model(config.model)
-            self.discretisation = Assembled(config, comm)
+            self._method = choose_method(config)
+            self.discretisation = _discretise(config, self._method.operators, comm)
         self._functions = Functions(self.discretisation.function_space)
         self._start_is_due = self._closed = False
 
@@ -52,18 +55,23 @@ class TimeLoop:
         config, model, mesh = self._config, self._model, self.discretisation.facts
         with self._setting_up():
             self._stepper = Stepper(
-                config, self.discretisation, model, past, position, self._timings
+                config, self._method, self.discretisation, model, past, position, self._timings
             )
-        self.setup = Setup(mesh, model, self._stepper.newton.method)
-        self.snes = self._stepper.newton.snes
+        newton = self._stepper.newton
+        self.setup, self.snes = Setup(mesh, model, newton.method, newton.options), newton.snes
         for warning in mesh_warnings(config, model, mesh.size, mesh.volume) + step_warnings(
             config, model
         ):
             logger.warning(warning)
 
     def expect_observers(self) -> None:
-        """One rank alone may ask for `state.phi`, but only all together can make it."""
-        if self._comm.size > 1:
+        """One rank alone may ask for `state.phi`, but only all together can make it.
+
+        So it is made now, unless a box's mesh would crowd out the run. Then all must ask.
+        """
+        comm, size = self._comm, self.setup.mesh.size
+        fits = size.memory("assembled") < comm.bcast(machine_memory())
+        if comm.size > 1 and (fits or self._method.operators == "assembled"):
             self._functions.make()
 
     def __iter__(self) -> Iterator[Moment]:
@@ -113,6 +121,17 @@ class TimeLoop:
                 yield
         except SettingError as error:
             raise self._config.locate(error) from None
+
+
+def _discretise(config: Config, operators: str, comm: MPI.Comm) -> Discretisation:
+    """Imported here, so that a run on stencils never loads DOLFINx."""
+    if operators == "stencil":
+        from chfem.discrete.stencil.discretisation import Stencils
+
+        return Stencils(config, comm)
+    from chfem.discrete.assembled.discretisation import Assembled
+
+    return Assembled(config, comm)
 
 
 class Simulation:

@@ -88,7 +88,14 @@ class SolverConfig(Section):
     ] = Field(
         default="auto",
         description="`hypre`, `geometric` or `gamg`. `auto` takes the first of these that PETSc "
-        "and the mesh allow.",
+        "and the mesh allow; with `schur`, the fastest.",
+    )
+    operators: Annotated[
+        Literal["auto", "assembled", "stencil"], choice("auto", "assembled", "stencil")
+    ] = Field(
+        default="auto",
+        description="`assembled` sparse matrices, or on a box the faster `stencil`. `auto` takes "
+        "stencils where the other settings allow.",
     )
     tolerance: Fraction = Field(
         default=1e-4,

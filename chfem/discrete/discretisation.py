@@ -26,6 +26,8 @@ class Operator(Protocol):
 
     def apply(self, values: Array, result: Array, add: bool = False) -> None: ...
 
+    def clear(self) -> None: ...
+
     def assign(self, other: Self) -> None: ...
 
     def add(self, factor: float, other: Self) -> None: ...
@@ -45,7 +47,7 @@ class Bulk(Protocol[Filled]):
     def begin_step(self, phi_old: Array) -> None: ...
 
     def force(self, phi: Array, result: Array) -> float:
-        """Set (f'(φ) + S (φ − φ_old), ψ). Returns this rank's part of ∫f, not per volume."""
+        """Set (f'(φ) + S (φ − φ_old), ψ). Returns this rank's part of ∫f."""
 
     def curvature(self, phi: Array, result: Filled) -> None:
         """Set ((f''(φ) + S) δφ, ψ)."""
@@ -79,6 +81,7 @@ class Discretisation(ABC, Generic[AnOperator]):
     unknowns: Unknowns
     mass: AnOperator
     stiffness: AnOperator
+    mass_matrix: PETSc.Mat
     largest_wave_number_squared: float  # the size of K's diagonal over the weights
     wetting: Array | None  # for each unknown, the sum over the walls of cos θ times its area
 
@@ -91,7 +94,8 @@ class Discretisation(ABC, Generic[AnOperator]):
         """A new one, to be filled."""
 
     @abstractmethod
-    def bulk(self, f: ScalarFunction, splitting: float) -> Bulk[AnOperator]: ...
+    def bulk(self, f: ScalarFunction, splitting: float) -> Bulk[AnOperator]:
+        """With exact integrals, for a polynomial f."""
 
     @abstractmethod
     def diffusion(self, mobility: ScalarFunction) -> Callable[[Array, AnOperator], None]:
@@ -103,10 +107,6 @@ class Discretisation(ABC, Generic[AnOperator]):
     @abstractmethod
     def matrix_of(self, blocks: Mapping[tuple[str, str], AnOperator]) -> PETSc.Mat:
         """The matrix on all fields, which follows any change to its blocks."""
-
-    @abstractmethod
-    def solve_mass(self, right_side: Array) -> Array:
-        """M⁻¹ times it, to round-off."""
 
     @abstractmethod
     def ritz_projection(self, formula: Formula) -> Array:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chfem.discrete.discretisation import Coefficient, Discretisation
+from chfem.discrete.discretisation import Bulk, Coefficient, Discretisation
 from chfem.discrete.fields import Array, Fields
+from chfem.discrete.mass_solve import solve_mass
+from chfem.discrete.vertex_bulk import VertexBulk
 from chfem.discrete.walls import Walls
 from chfem.model import Model
 
@@ -34,8 +36,10 @@ class System:
         self.mass, self.stiffness = discretisation.mass, discretisation.stiffness
         self.volume = discretisation.facts.volume
         self.largest_wave_number_squared = discretisation.largest_wave_number_squared
-        self._solve_mass = discretisation.solve_mass
-        self._bulk = discretisation.bulk(model.free_energy, self.splitting)
+        self._mass_matrix = discretisation.mass_matrix
+        self._bulk: Bulk = VertexBulk(self.unknowns.weights, model.free_energy, self.splitting)
+        if model.free_energy.polynomial is not None:
+            self._bulk = discretisation.bulk(model.free_energy, self.splitting)
         wetting = discretisation.wetting
         self._walls = None if wetting is None else Walls(wetting, model, split)
 
@@ -89,12 +93,12 @@ class System:
         kappa = self.model.kappa
         energy = self._bulk.force(phi, self.force)
         if self._walls:
-            energy += self.volume * self._walls.add_force(phi, self._phi_old, self.force)
+            energy += self._walls.add_force(phi, self._phi_old, self.force)
         self.stiffness.apply(phi, self._work)
-        energy += self.volume * kappa / 2 * float(phi @ self._work)
+        energy += kappa / 2 * float(phi @ self._work)
         self._work *= kappa
         self.force += self._work
-        self.energy = self.unknowns.comm.allreduce(energy)
+        self.energy = self.volume * self.unknowns.comm.allreduce(energy)
 
     def residual(self, state: Fields, result: Fields) -> None:
         balance, potential = result["mu"], result["phi"]
@@ -129,7 +133,7 @@ class System:
         """The μ that belongs to a state by itself: M μ = dE/dφ. Sets `energy` too."""
         self._start_from(phi)
         self.evaluate(phi)
-        return self._solve_mass(self.force)
+        return solve_mass(self._mass_matrix, self.unknowns.weights, self.force)
 
     def _start_from(self, phi_old: Array) -> None:
         self._phi_old = phi_old

@@ -13,9 +13,9 @@ from chfem.discrete.walls import require_two_phases
 from chfem.errors import SettingError
 from chfem.mesh.advice import mesh_warnings
 from chfem.mesh.chunk import MeshChunk, simplex_sizes
-from chfem.mesh.size import MeshSize, has_levels, machine_memory
+from chfem.mesh.size import MeshSize, machine_memory
 from chfem.model import Model, build_model
-from chfem.solver.presets import choose_multigrid
+from chfem.solver.method import choose_method
 from chfem.stepping.advice import step_warnings
 from chfem.stepping.sizes import FixedSteps
 
@@ -44,22 +44,23 @@ def _findings(config: Config) -> list[tuple[str, str]]:
     phi = add_noise(phi, np.arange(len(phi)), config.initial)
     check_start("initial.noise", phi, points, model)
 
-    multigrid = choose_multigrid(config.solver, has_levels(config.mesh))
+    method = choose_method(config)
+    memory = size.memory(method.operators)
     for warning in mesh_warnings(config, model, size, volume) + step_warnings(config, model):
         logger.warning(warning)
-    if size.memory() > machine_memory():
+    if memory > machine_memory():
         logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)
     steps = f"{FixedSteps(config.time).count:,}"
     about = "about " if config.mesh.file and config.mesh.refine else ""
-    with_lu = ", and the LU factors" if multigrid is None else ""
+    with_lu = ", and the LU factors" if method.multigrid is None else ""
     return [
         *_model_findings(model, float(phi.mean()), size.cell_width(volume)),
         ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {phi.mean():.4g}"),
         ("cells", f"{size.cells:,}"),
         ("unknowns", f"{about}{size.unknowns:,}"),
         ("steps", "chosen by the tolerance" if config.time.tolerance else steps),
-        ("solver", config.solver.preset + (f", multigrid {multigrid}" if multigrid else "")),
-        ("memory", f"about {size.memory() / 1e9:.2g} GB{with_lu}"),
+        ("solver", str(method)),
+        ("memory", f"about {memory / 1e9:.2g} GB{with_lu}"),
     ]
 
 

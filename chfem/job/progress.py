@@ -19,7 +19,6 @@ from chfem.stepping.stepper import Position
 _SECONDS_BETWEEN_REDRAWS = 0.2
 # In a log, lines start at this interval and spread out to the second.
 _SECONDS_BETWEEN_LINES = (5.0, 300.0)
-_MULTIGRID_NAMES = {"hypre": "hypre BoomerAMG", "geometric": "geometric multigrid", "gamg": "GAMG"}
 
 
 class Progress:
@@ -33,17 +32,14 @@ class Progress:
         self._bar: Bar | None = None
 
     def start(self, setup: Setup, resumed: Position | None) -> None:
-        config, ranks, multigrid = self._config, self._ranks, setup.method.multigrid
+        config, ranks = self._config, self._ranks
         self._recent.append((self._began, resumed.time if resumed else 0.0))
-        solver = config.solver.preset + (
-            f" with {_MULTIGRID_NAMES[multigrid]}" if multigrid else ""
-        )
         steps = f"steps of {config.time.step:.6g}"
         if config.time.tolerance:
             steps = f"steps to a tolerance of {config.time.tolerance:g}"
         self._say(
             f"{config.name}: {setup.mesh.size.unknowns:,} unknowns on "
-            f"{ranks} rank{'s' * (ranks > 1)}, solver {solver}\n"
+            f"{ranks} rank{'s' * (ranks > 1)}, solver {setup.method}\n"
             f"{config.time.scheme}, {steps}, to t = {config.time.end:.6g}"
         )
         if resumed:

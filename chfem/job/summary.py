@@ -48,7 +48,8 @@ class Summary:
             "dimension": mesh.size.dimension,
             "volume": mesh.volume,
             "model": {"wells": model.wells, "interface_width": model.interface_width},
-            "solver": asdict(self.setup.method) | {"multigrid_setups": moment.multigrid_setups},
+            "solver": asdict(self.setup.method)
+            | {"options": self.setup.petsc_options, "multigrid_setups": moment.multigrid_setups},
             "steps": moment.position.step,
             "rejected_steps": moment.position.rejected_steps,
             "time": moment.position.time,
@@ -93,7 +94,7 @@ def refuse_another_problem(config: Config, folder: Path, earlier: dict[str, Any]
 def refuse_another_mesh(
     config: Config, mesh: MeshFacts, folder: Path, earlier: dict[str, Any]
 ) -> None:
-    if mesh.checksum != earlier.get("mesh_checksum"):
+    if config.mesh.file is not None and mesh.checksum != earlier.get("mesh_checksum"):
         cause = f"this is not the mesh of the run in {folder}. Give another folder, or --overwrite."
         raise config.locate(SettingError("mesh.file", cause))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
 from math import prod
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -42,12 +43,12 @@ class Box:
         )
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return tuple(count + 1 for count in self.bricks)
 
     @property
     def _vertex_count(self) -> int:
-        return prod(self._shape) + self.crossed * prod(self.bricks)
+        return prod(self.shape) + self.crossed * prod(self.bricks)
 
     def refined(self, times: int) -> "Box":
         return replace(
@@ -60,17 +61,38 @@ class Box:
         half_steps = self._half_steps(own_block(comm, self._vertex_count))
         points = BlockArray(comm, self._vertex_count, half_steps * np.array(self.spacing) / 2)
         bricks = own_block(comm, prod(self.bricks))
-        origins = np.ravel_multi_index(np.unravel_index(bricks, self.bricks), self._shape)
-        strides = [prod(self._shape[axis + 1 :]) for axis in range(len(self.bricks))]
+        origins = np.ravel_multi_index(np.unravel_index(bricks, self.bricks), self.shape)
         if self.crossed:
-            ring = origins[:, None] + np.array([0, strides[0], sum(strides), strides[1]])
-            centres = np.broadcast_to(prod(self._shape) + bricks[:, None], ring.shape)
+            ring = origins[:, None] + np.array([0, self.shape[1], self.shape[1] + 1, 1])
+            centres = np.broadcast_to(prod(self.shape) + bricks[:, None], ring.shape)
             cells = np.stack([ring, np.roll(ring, -1, axis=1), centres], axis=2)
         else:
-            # One simplex for each order in which a path can climb the axes (Kuhn's cut).
-            paths = np.array([np.cumsum([0, *order]) for order in permutations(strides)])
-            cells = origins[:, None, None] + paths
+            cells = origins[:, None, None] + self._paths()
         return MeshChunk(points, cells.reshape(-1, len(self.bricks) + 1), {})
+
+    def slab(self, comm: MPI.Comm) -> tuple[NDArray[np.float64], NDArray[Any], Ids]:
+        """This rank's layers of bricks along x: points in 3D, right-handed cells, and ids."""
+        layers, dimension = own_block(comm, self.bricks[0]), len(self.bricks)
+        shape = (len(layers) + bool(len(layers)), *self.shape[1:])
+        first = int(layers[0]) if len(layers) else 0
+        points = np.zeros((*shape, 3))
+        for axis, place in enumerate(np.indices(shape, sparse=True)):
+            points[..., axis] = (place + first * (axis == 0)) * self.spacing[axis]
+        kind: Any = (
+            np.int32 if 24 * prod(shape) < 2**31 else np.int64
+        )  # which must count the corners
+        origins = np.arange(prod(shape), dtype=kind).reshape(shape)[(slice(-1),) * dimension]
+        paths = self._paths().astype(kind)
+        steps = np.stack(np.unravel_index(paths[:, 1:], self.shape), axis=-1)
+        mirrored = np.linalg.det(steps) < 0
+        paths[mirrored, :2] = paths[mirrored, 1::-1]
+        cells = (origins.reshape(-1, 1, 1) + paths).reshape(-1, dimension + 1)
+        return points.reshape(-1, 3), cells, np.arange(prod(shape)) + first * prod(shape[1:])
+
+    def _paths(self) -> Ids:
+        """One simplex for each order in which a path can climb the axes (Kuhn's cut)."""
+        strides = [prod(self.shape[axis + 1 :]) for axis in range(len(self.bricks))]
+        return np.array([np.cumsum([0, *order]) for order in permutations(strides)])
 
     def twins(self, points: BlockArray) -> BlockArray:
         """For each vertex, itself, or its image on the lower sides if it lies on an upper one."""
@@ -87,7 +109,7 @@ class Box:
             coarse = replace(box, crossed=False)
             yield box._coarsening_to(coarse)
             box = coarse
-        while max(box.bricks) > 2 and (box == self or prod(box._shape) > _COARSEST):
+        while max(box.bricks) > 2 and (box == self or prod(box.shape) > _COARSEST):
             # Flat bricks are first coarsened along their short axes only.
             axes = list(zip(box.bricks, box.spacing, strict=True))
             shortest = min(length for count, length in axes if count > 2)
@@ -116,14 +138,14 @@ class Box:
 
     def _half_steps(self, ids: Ids) -> Ids:
         """Coordinates in half bricks: even for lattice points, odd for centres."""
-        centre = ids >= prod(self._shape)
+        centre = ids >= prod(self.shape)
         place = np.empty((len(ids), len(self.bricks)), dtype=np.int64)
-        place[~centre] = 2 * np.stack(np.unravel_index(ids[~centre], self._shape), axis=1)
-        bricks = np.unravel_index(ids[centre] - prod(self._shape), self.bricks)
+        place[~centre] = 2 * np.stack(np.unravel_index(ids[~centre], self.shape), axis=1)
+        bricks = np.unravel_index(ids[centre] - prod(self.shape), self.bricks)
         place[centre] = 2 * np.stack(bricks, axis=1) + 1
         return place
 
     def _ids(self, half_steps: Ids) -> Ids:
         index = tuple(half_steps.T // 2)
-        as_centre = prod(self._shape) + np.ravel_multi_index(index, self.bricks, mode="clip")
-        return np.where(half_steps[:, 0] % 2, as_centre, np.ravel_multi_index(index, self._shape))
+        as_centre = prod(self.shape) + np.ravel_multi_index(index, self.bricks, mode="clip")
+        return np.where(half_steps[:, 0] % 2, as_centre, np.ravel_multi_index(index, self.shape))

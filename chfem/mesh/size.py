@@ -13,7 +13,7 @@ from chfem.config import MeshConfig
 from chfem.errors import SettingError
 
 # Measured peaks with geometric multigrid. BoomerAMG takes a third more, and LU far more.
-_BYTES_PER_VERTEX = {2: 1900, 3: 3100}
+_BYTES_PER_VERTEX = {"assembled": {2: 1900, 3: 3100}, "stencil": {2: 650, 3: 700}}
 _BYTES_PER_RANK = 200e6
 _LEAST_CELLS_PER_RANK = 2
 
@@ -48,8 +48,10 @@ class MeshSize:
         factor = 2 ** (self.dimension * times)
         return MeshSize(self.vertices * factor, self.cells * factor, self.dimension)
 
-    def memory(self, ranks: int = 1) -> float:
-        return self.vertices * _BYTES_PER_VERTEX[self.dimension] + ranks * _BYTES_PER_RANK
+    def memory(self, operators: str, ranks: int = 1) -> float:
+        return (
+            self.vertices * _BYTES_PER_VERTEX[operators][self.dimension] + ranks * _BYTES_PER_RANK
+        )
 
     def cell_width(self, volume: float) -> float:
         """The edge of the bricks that would give as many cells."""
@@ -63,7 +65,7 @@ class MeshFacts:
     size: MeshSize
     volume: float
     bounds: NDArray[np.float64]  # the lower and the upper corner, in 3D
-    checksum: str
+    checksum: str | None  # a box needs none: its settings say it all
     level_sizes: tuple[int, ...]  # the vertices of the coarser meshes, finest first
 
     @property
@@ -87,17 +89,19 @@ def machine_memory() -> int:
     return min(limits)
 
 
-def refuse_unless_it_fits(size: MeshSize, key: str, comm: MPI.Comm) -> None:
+def refuse_unless_it_fits(
+    size: MeshSize, key: str, comm: MPI.Comm, operators: str = "assembled"
+) -> None:
     from petsc4py import PETSc
 
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     available = comm.allreduce(machine_memory() / machine.size)
     machine.Free()
-    if size.memory(comm.size) > available:
+    if size.memory(operators, comm.size) > available:
         raise SettingError(
             key,
             f"a mesh of {size.vertices:.3g} vertices needs about "
-            f"{size.memory(comm.size) / 1e9:.3g} GB of memory, and this job has "
+            f"{size.memory(operators, comm.size) / 1e9:.3g} GB of memory, and this job has "
             f"{available / 1e9:.3g} GB. Use a coarser mesh or more machines.",
         )
     if 2 * size.vertices >= 2 ** (8 * PETSc.IntType().itemsize - 1):

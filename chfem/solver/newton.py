@@ -1,20 +1,20 @@
 """Newton's method for one time step, in PETSc's SNES."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from petsc4py import PETSc
 
-from chfem.config import Config
+from chfem.config import SolverConfig
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array, Fields
 from chfem.discrete.system import Equations, System
-from chfem.mesh.size import has_levels
 from chfem.solver import presets
 from chfem.solver.admissible import Admissible
 from chfem.solver.convergence import Iterate, choose_test
 from chfem.solver.linear import DirectSolver, MultigridSolver
+from chfem.solver.method import Method
 from chfem.solver.options import SolverOptions, blame
 from chfem.solver.scaling import Scale
 from chfem.system.timing import Timings
@@ -29,30 +29,21 @@ class NotConverged(Exception):
     """The step's equations were not solved."""
 
 
-@dataclass(frozen=True)
-class Method:
-    """The solver that is really used."""
-
-    preset: str
-    multigrid: str | None
-    options: presets.Options
-
-
 class Newton:
     def __init__(
         self,
-        config: Config,
+        settings: SolverConfig,
+        method: Method,
         discretisation: Discretisation,
         system: System,
         admissible: Admissible,
         timings: Timings,
     ) -> None:
-        self._config = settings = config.solver
+        self._config = settings
         self._system, self._admissible, self._timings = system, admissible, timings
         self._unknowns = unknowns = discretisation.unknowns
         facts = discretisation.facts
-        multigrid = presets.choose_multigrid(settings, has_levels(config.mesh))
-        values = presets.petsc_options(settings, multigrid, facts.size.dimension, facts.level_sizes)
+        values = presets.petsc_options(settings, method, facts.size.dimension, facts.level_sizes)
         self._options = unknowns.own(SolverOptions(values))
         self._scale = Scale(system, settings.scaling == "paper", facts.extent)
         self._linear: DirectSolver | MultigridSolver = DirectSolver(system)
@@ -60,8 +51,8 @@ class Newton:
         if settings.preset != "lu" and values["pc_type"] in ("fieldsplit", "python"):
             self._linear = MultigridSolver(discretisation, system, settings, self._scale, timings)
         else:
-            multigrid = None
-        self.method = Method(settings.preset, multigrid, values)
+            method = replace(method, multigrid=None)
+        self.method, self.options = method, values
         self._test = choose_test(settings, system)
 
         self.snes = unknowns.own(PETSc.SNES().create(unknowns.comm))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from chfem.config import SolverConfig
-from chfem.errors import SettingError
+from chfem.solver.method import Method
 from chfem.system import petsc
 
 Options = dict[str, Any]
@@ -63,6 +63,9 @@ GAMG: Options = {
     "mg_levels_pc_sor_local_symmetric": True,
 }
 
+# The cycle of discrete/stencil/, which has no options.
+ON_STENCILS: Options = {"ksp_type": "preonly", "pc_type": "python"}
+
 CYCLES = {"hypre": BOOMERAMG, "geometric": GEOMETRIC, "gamg": GAMG}
 
 # Aggressive coarsening pays in 3D, where coarse operators grow dense. In 2D it lets the
@@ -94,35 +97,16 @@ _SWEEP_OPTIONS = {
 _LARGEST_DIRECT_COARSE_SOLVE = 5000
 
 
-def choose_multigrid(config: SolverConfig, has_levels: bool) -> str | None:
-    """The multigrid that a run really uses."""
-    if config.preset == "lu":
-        return None
-    if config.multigrid == "hypre" and not petsc.has_hypre():
-        raise SettingError(
-            "solver.multigrid",
-            "this PETSc has no hypre. Run in the container (scripts/with-image), install "
-            "DOLFINx from conda-forge, or choose auto.",
-        )
-    if config.multigrid == "geometric" and not has_levels:
-        raise SettingError(
-            "solver.multigrid",
-            "geometric multigrid needs coarser meshes. Set mesh.refine, or choose auto.",
-        )
-    if config.multigrid != "auto":
-        return config.multigrid
-    if petsc.has_hypre():
-        return "hypre"
-    return "geometric" if has_levels else "gamg"
-
-
 def petsc_options(
-    config: SolverConfig, multigrid: str | None, dimension: int, level_sizes: Sequence[int]
+    config: SolverConfig, method: Method, dimension: int, level_sizes: Sequence[int]
 ) -> Options:
     """`level_sizes` are the vertex counts of the coarser meshes, finest first."""
-    options = NEWTON | PRESETS[config.preset]
+    options, multigrid = NEWTON | PRESETS[config.preset], method.multigrid
     if multigrid is None:
         options["pc_factor_mat_solver_type"] = petsc.direct_solver()
+    elif method.operators == "stencil":
+        for prefix in BLOCK_PREFIXES[config.preset]:
+            options |= _prefixed(prefix, ON_STENCILS)
     elif multigrid == "geometric" and _pairs_the_cycles(config, level_sizes):
         options = NEWTON | PAIRED_MINRES
     else:

@@ -7,7 +7,7 @@ from chfem.discrete.fields import Fields
 from chfem.discrete.functions import Functions
 from chfem.mesh.size import MeshFacts
 from chfem.model import Model
-from chfem.solver.newton import Method
+from chfem.solver.method import Method
 from chfem.stepping.past import Past
 from chfem.stepping.stepper import Position
 
@@ -63,3 +63,4 @@ class Setup:
     mesh: MeshFacts
     model: Model
     method: Method
+    petsc_options: dict[str, Any]

@@ -12,6 +12,7 @@ from chfem.discrete.system import System
 from chfem.errors import RunError
 from chfem.model import Model
 from chfem.solver.admissible import Admissible
+from chfem.solver.method import Method
 from chfem.solver.newton import Newton, NotConverged
 from chfem.stepping.past import HIGHEST_ORDER, Past
 from chfem.stepping.schemes import SCHEMES
@@ -57,6 +58,7 @@ class Stepper:
     def __init__(
         self,
         config: Config,
+        method: Method,
         discretisation: Discretisation,
         model: Model,
         past: Past,
@@ -78,7 +80,9 @@ class Stepper:
             self._sizes = ControlledSteps(config.time, self._scheme.order, stops)
         self._sizes.size = position.next_size or config.time.step
         self._admissible = Admissible(unknowns, model.domain, position.mean)
-        self.newton = Newton(config, discretisation, system, self._admissible, timings)
+        self.newton = Newton(
+            config.solver, method, discretisation, system, self._admissible, timings
+        )
         self.newton.set_up(self._sizes.size, past.phi)
 
         self._phi_scale = max(unknowns.largest(abs(past.phi)), model.well_magnitude)

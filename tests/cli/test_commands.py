@@ -65,7 +65,7 @@ def test_run_writes_plain_lines_to_a_log_and_loads_no_renderer(tmp_path, python)
     assert lines[-2].startswith("100%  step 5 ") and lines[-1].endswith("results/é & co")
     assert "\x1b" not in finished.stderr
     assert chfem.open_run(tmp_path / "results/é & co").info["steps"] == 5
-    assert "dolfinx" in finished.stdout and not RENDERERS & set(finished.stdout.split())
+    assert "petsc4py" in finished.stdout and not RENDERERS & set(finished.stdout.split())
 
 
 def test_lines_in_a_log_spread_out(tmp_path, monkeypatch, capsys):
@@ -221,6 +221,6 @@ def test_doctor_reports_the_installation(command):
 
 
 def test_run_without_dolfinx_points_to_the_doctor(tmp_path, python):
-    write_config(tmp_path, tiny(2))
+    write_config(tmp_path, tiny(2, solver={"operators": "assembled"}))
     script = "import sys; sys.modules['dolfinx'] = None\n" + LOADED
     assert_one_error(python("-c", script, "run", "tiny.yaml"), 1, "dolfinx", "chfem doctor")

@@ -116,7 +116,9 @@ def test_energy_residual_and_jacobian_equal_the_forms(case):
 
 @pytest.mark.parametrize("scaling", ["balanced", "paper"])
 def test_minres_blocks_equal_the_forms(scaling):
-    with chfem.Simulation(config_of([5, 4], QUARTIC, 1.5, scaling=scaling)) as simulation:
+    with chfem.Simulation(
+        config_of([5, 4], QUARTIC, 1.5, scaling=scaling, operators="assembled")
+    ) as simulation:
         system, assembly = (
             simulation._loop._stepper._system,
             simulation._loop.discretisation.assembly,

@@ -80,7 +80,7 @@ def test_signal_while_the_solver_loads_is_not_lost(tmp_path, python):
     script = (
         "import os, signal, sys, chfem.cli\n"
         "sys.addaudithook(lambda event, arguments: event == 'import' and "
-        "arguments[0] == 'dolfinx' and os.kill(os.getpid(), signal.SIGUSR1))\n"
+        "arguments[0] == 'petsc4py' and os.kill(os.getpid(), signal.SIGUSR1))\n"
         "chfem.cli.main()"
     )
     assert python("-c", script, *RUN[2:]).returncode == 75

@@ -104,7 +104,9 @@ def test_default_solver_is_the_papers_with_boomeramg(needs_hypre):
 
 @pytest.mark.parametrize("cells", [(20, 20), (7, 7, 7)])
 def test_minres_preconditioner_is_symmetric(multigrid, cells):
-    problem = paper_problem(cells, 1, 1e-2, solver={"multigrid": multigrid})
+    problem = paper_problem(
+        cells, 1, 1e-2, solver={"multigrid": multigrid, "operators": "assembled"}
+    )
     with chfem.Simulation(chfem.load_config(problem)) as simulation:
         list(simulation)
         pc = simulation.snes.getKSP().getPC()

@@ -1,6 +1,6 @@
 """The terms that f gives, assembled on a rank's own cells.
 
-`FormBulk` assembles the UFL forms. The other two compute the same numbers faster.
+`FormBulk` assembles the UFL forms. `QuarticBulk` computes the same numbers faster.
 """
 
 import ctypes
@@ -39,7 +39,7 @@ class SparseBulk(ABC):
         self._local_force[:] = 0
         energy = self.add_force(self._local_force)
         self._assembly.collect(self._local_force, result)
-        return energy
+        return energy / self._domain.facts.volume
 
     def curvature(self, phi: Array, result: Sparse) -> None:
         assembly = self._assembly
@@ -61,9 +61,7 @@ class SparseBulk(ABC):
 
 
 def fastest_bulk(assembly: Assembly, f: ScalarFunction, splitting: float) -> SparseBulk:
-    if f.polynomial is None:
-        return VertexBulk(assembly, f, splitting)
-    if f.polynomial.degree() <= 4:
+    if f.polynomial is not None and f.polynomial.degree() <= 4:
         return QuarticBulk(assembly, f, splitting)
     return FormBulk(assembly, f, splitting)
 
@@ -89,27 +87,6 @@ class FormBulk(SparseBulk):
 
     def add_curvature(self, matrix: Any) -> None:
         dolfinx.fem.assemble_matrix(matrix, self._curvature)
-
-
-class VertexBulk(SparseBulk):
-    """Quadrature at the vertices, with one evaluation of f for each."""
-
-    def _prepare(self) -> None:
-        domain, pattern = self._domain, self._assembly.local_matrix
-        corners, count = domain.cells.shape[1], len(domain.ids)
-        shares = np.repeat(domain.cell_sizes / corners, corners)
-        self._weights = np.bincount(domain.cells.ravel(), shares, minlength=count)
-        rows = np.repeat(np.arange(count), np.diff(pattern.indptr))
-        self._diagonal = np.flatnonzero(rows == pattern.indices)
-
-    def add_force(self, force: Array) -> float:
-        phi, phi_old = self.phi.x.array, self.phi_old.x.array
-        force += self._weights * (self._f.derivative(phi) + self._splitting * (phi - phi_old))
-        return float(np.sum(self._weights * self._f(phi)))
-
-    def add_curvature(self, matrix: Any) -> None:
-        curvature = self._f.derivative.derivative(self.phi.x.array) + self._splitting
-        matrix.data[self._diagonal] += self._weights * curvature
 
 
 class QuarticBulk(SparseBulk):

@@ -32,7 +32,7 @@ class Assembled(Discretisation[Sparse]):
         self.mass, self.stiffness = Sparse(assembly.mass, self.unknowns), self.operator()
         stiffness = compile_form(scheme.stiffness(assembly.trial, assembly.test), comm)
         assembly.assemble(stiffness, self.stiffness.matrix)
-        self._levels = Levels(assembly)
+        self.mass_matrix, self._levels = assembly.mass, Levels(assembly)
 
         sums = self.unknowns.vector()
         assembly.mass.getRowSum(sums)
@@ -75,20 +75,6 @@ class Assembled(Discretisation[Sparse]):
     def matrix_of(self, blocks: Mapping[tuple[str, str], Sparse]) -> PETSc.Mat:
         rows = Fields.arrange({place: block.matrix for place, block in blocks.items()})
         return self.unknowns.own(PETSc.Mat().createNest(rows, comm=self.unknowns.comm))
-
-    def solve_mass(self, right_side: Array) -> Array:
-        ksp = PETSc.KSP().create(self.unknowns.comm)
-        ksp.setOperators(self.mass.matrix)
-        ksp.setType("cg")
-        ksp.getPC().setType("jacobi")
-        ksp.setTolerances(rtol=1e-12)
-        solution, given = self.mass.matrix.createVecs()
-        given.array_w[:] = right_side
-        ksp.solve(given, solution)
-        result = solution.array_r.copy()
-        for petsc_object in (ksp, solution, given):
-            petsc_object.destroy()
-        return result
 
     def ritz_projection(self, formula: Formula) -> Array:
         return ritz_projection(formula, self.assembly, self.stiffness.matrix)

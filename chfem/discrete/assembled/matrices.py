@@ -28,6 +28,9 @@ class Sparse:
             else:
                 self.matrix.mult(x, y)
 
+    def clear(self) -> None:
+        self.matrix.zeroEntries()
+
     def assign(self, other: "Sparse") -> None:
         other.matrix.copy(self.matrix, _SAME_PATTERN)
 

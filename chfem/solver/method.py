@@ -1,0 +1,81 @@
+"""What `auto` means: the operators and the multigrid that a config really gets."""
+
+import re
+from dataclasses import dataclass
+
+from chfem.config import Config, SolverConfig
+from chfem.errors import SettingError
+from chfem.mesh.size import has_levels
+from chfem.system import petsc
+
+# Options that only watch or limit the solver, and so mean the same with any operators.
+_HARMLESS = re.compile(r"log_view|(snes|ksp)_(view|monitor\w*|converged_reason|max_it)")
+# Options that need the entries of a matrix.
+_FOR_MATRICES = re.compile(
+    r"(pc|mg|mat|fieldsplit|schur|npc)_.*|snes_(fd|mf|test).*|.*_view_p?mat.*"
+)
+
+
+@dataclass(frozen=True)
+class Method:
+    preset: str
+    multigrid: str | None
+    operators: str  # assembled or stencil
+
+    def __str__(self) -> str:
+        names = {"hypre": "hypre BoomerAMG", "geometric": "geometric multigrid", "gamg": "GAMG"}
+        cycle = f" with {names[self.multigrid]}" if self.multigrid else ""
+        return self.preset + cycle + " on stencils" * (self.operators == "stencil")
+
+
+def choose_method(config: Config) -> Method:
+    solver, obstacle = config.solver, _obstacle_to_stencils(config)
+    if solver.operators == "stencil":
+        if obstacle:
+            raise SettingError("solver.operators", f"stencils {obstacle}. Choose auto.")
+        return Method(solver.preset, "geometric", "stencil")
+    is_plain = all(map(_HARMLESS.fullmatch, solver.petsc))
+    multigrid = _choose_multigrid(solver, has_levels(config.mesh), is_plain)
+    # The paper's letter includes its Gauss-Seidel sweeps, which stencils do without.
+    is_papers = solver.sweeps > 1 or "paper" in (solver.newton, solver.scaling)
+    may_choose = solver.operators == "auto" and is_plain and not is_papers and not obstacle
+    operators = "stencil" if may_choose and multigrid == "geometric" else "assembled"
+    return Method(solver.preset, multigrid, operators)
+
+
+def _obstacle_to_stencils(config: Config) -> str | None:
+    solver = config.solver
+    if config.mesh.file is not None:
+        return "need a box, not mesh.file"
+    if config.mesh.diagonal == "crossed":
+        return "need bricks cut along one diagonal, not mesh.diagonal: crossed"
+    if solver.preset == "lu":
+        return "give no matrix for solver.preset: lu"
+    if solver.multigrid in ("hypre", "gamg"):
+        return f"give no matrix for solver.multigrid: {solver.multigrid}"
+    for option in filter(_FOR_MATRICES.fullmatch, solver.petsc):
+        return f"give no matrix for solver.petsc.{option}"
+    return None
+
+
+def _choose_multigrid(config: SolverConfig, has_levels: bool, is_plain: bool) -> str | None:
+    if config.preset == "lu":
+        return None
+    if config.multigrid == "hypre" and not petsc.has_hypre():
+        raise SettingError(
+            "solver.multigrid",
+            "this PETSc has no hypre. Run in the container (scripts/with-image), install "
+            "DOLFINx from conda-forge, or choose auto.",
+        )
+    if config.multigrid == "geometric" and not has_levels:
+        raise SettingError(
+            "solver.multigrid",
+            "geometric multigrid needs coarser meshes. Set mesh.refine, or choose auto.",
+        )
+    if config.multigrid != "auto":
+        return config.multigrid
+    # `minres` is the paper's solver, and a user's options may be meant for BoomerAMG.
+    wants_speed = config.preset == "schur" and is_plain
+    if petsc.has_hypre() and not (wants_speed and has_levels):
+        return "hypre"
+    return "geometric" if has_levels else "gamg"
