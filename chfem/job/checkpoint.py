@@ -104,18 +104,23 @@ def remove_later_than(folder: Path, step: int) -> None:
 def _load(path: Path, unknowns: Unknowns, id_count: int) -> Checkpoint:
     comm = unknowns.comm
     record = on_root(comm, _read_record, path)
-    ages = range(len(record["step_sizes"]) + 1)
-    ids, rows = [np.empty(0, dtype=np.int64)], [np.empty((0, len(ages), len(_ROWS)))]
+    names = [f"state_{age}" for age in range(len(record["step_sizes"]) + 1)]
     with together(comm):
-        for number in range(comm.rank, record["parts"], comm.size):
-            part = _read(path / f"part_{number}.npz", "ids", *(f"state_{age}" for age in ages))
-            ids.append(part[0])
-            rows.append(np.moveaxis(np.stack(part[1:]), 2, 0))
-    if comm.allreduce(sum(map(len, ids))) != unknowns.count:
+        numbers = range(comm.rank, record["parts"], comm.size)
+        parts = [_read(path / f"part_{number}.npz", "ids", *names) for number in numbers]
+    ids = np.concatenate([np.empty(0, dtype=np.int64), *(part.pop(0) for part in parts)])
+    if comm.allreduce(len(ids)) != unknowns.count:
         raise _Damaged("its parts do not add up to the mesh")
-    by_id = BlockArray.sum_of(comm, id_count, np.concatenate(ids), np.concatenate(rows))
-    mine = by_id.fetch(unknowns.ids)
-    states = (Fields.of(**dict(zip(_ROWS, mine[:, age].T, strict=True))) for age in ages)
+
+    def take_state() -> Fields:
+        """Field by field, letting go of what is done: a large run has no room for many copies."""
+        stored, mine = [part.pop(0) for part in parts], {}
+        for row, name in enumerate(_ROWS):
+            values = np.concatenate([np.empty(0), *(state[row] for state in stored)])
+            mine[name] = BlockArray.sum_of(comm, id_count, ids, values).fetch(unknowns.ids)
+        return Fields.of(**mine)
+
+    states = [take_state() for _ in names]
     # Hints to the solver may come and go between versions of one format.
     known = {field.name for field in fields(Position)}
     return Checkpoint(
