@@ -60,8 +60,9 @@ def test_vti_holds_what_vtu_does(tmp_path, python, ranks):
         )
         edges = found.points[found.cells[:, 1:]] - found.points[found.cells[:, :1]]
         assert (np.linalg.det(edges[..., : found.dimension]) > 0).all()
-        assert_vtk_reads(tmp_path / f"{name}.vti")
     assert len(list(tmp_path.glob("two layers.vti/fields/step_00000001_*"))) == min(ranks, 2)
+    for name in MESHES:
+        assert_vtk_reads(tmp_path / f"{name}.vti")
 
 
 def test_vti_asks_for_no_mesh_and_stores_little_but_the_values(tmp_path, monkeypatch):
@@ -90,11 +91,12 @@ def test_a_run_changes_its_format_and_keeps_its_snapshots(tmp_path):
     assert [path.suffix[-1] for path in sorted(folder.glob("fields/*.p*"))] == list("iiui")
     # With one part for each time, ParaView would refuse the change.
     assert (folder / "fields.pvd").read_text().count('part="1"') == 4
-    assert_vtk_reads(folder)
 
-    run(tiny(3, output=VTI), folder, overwrite=True)
+    replaced = shutil.copytree(folder, tmp_path / "replaced")
+    run(tiny(3, output=VTI), replaced, overwrite=True)
     run(tiny(3, output=VTI), tmp_path / "fresh")
-    assert set(contents(folder)) == set(contents(tmp_path / "fresh"))
+    assert set(contents(replaced)) == set(contents(tmp_path / "fresh"))
+    assert_vtk_reads(folder)
 
 
 def test_snapshots_after_the_checkpoint_go_in_either_format(tmp_path):

@@ -152,22 +152,31 @@ def test_isocaps_show_only_the_upper_phase_and_a_surface_shows_both(tmp_path):
     assert shows(image, 1) and shows(image, -1)
 
 
-@pytest.mark.parametrize("cells", [(12, 20), (12, 16, 20)])
-def test_vti_gives_the_picture_of_vtu_without_points_or_cells(tmp_path, monkeypatch, cells):
-    if len(cells) == 3 and (problem := renderer_problem()):
-        pytest.skip(problem)
+@pytest.fixture
+def without_points_or_cells(monkeypatch):
     monkeypatch.setattr(Lattice, "points", None)
     monkeypatch.setattr(Lattice, "cells", None)
-    size = [1, 1.3, 0.8][: len(cells)]
-    ball = {0: balls(((0.9, 0.2, 0.7)[: len(cells)], 0.5), width=0.3)}
-    runs = (write_box_run(tmp_path / str(vti), ball, cells, size, vti=vti) for vti in (False, True))
+
+
+def test_a_flat_vti_field_has_its_exact_colours(tmp_path, without_points_or_cells):
+    slope = {0: lambda points: 0.8 * points[:, 0] - points[:, 1]}
+    snapshot = open_run(write_box_run(tmp_path, slope, (4, 3), vti=True)).snapshot()
+    down, across = (np.indices((100, 100)) + 0.5) / 100
+    expected = matplotlib.colormaps["viridis"]((0.8 * across + down) / 2)[..., :3]
+    errors = pixels(fields.draw_field, snapshot, SCALE) - expected
+    assert abs(errors[3:-3, 3:-3]).max() < 0.02  # two of the colour map's 256 steps
+
+
+def test_a_solid_vti_field_looks_as_in_vtu(tmp_path, monkeypatch, without_points_or_cells):
+    if problem := renderer_problem():
+        pytest.skip(problem)
+    box_run = {0: balls(((0.9, 0.2, 0.7), 0.5), width=0.3)}, (12, 16, 20), [1, 1.3, 0.8]
+    runs = (write_box_run(tmp_path / str(vti), *box_run, vti=vti) for vti in (False, True))
     of_mesh, of_lattice = (open_run(folder).snapshot() for folder in runs)
-    expected = pixels(fields.draw_snapshot, of_mesh, SCALE, 0)
-    assert abs(pixels(fields.draw_snapshot, of_lattice, SCALE, 0) - expected).mean() < 0.005
-    if len(cells) == 3:
-        monkeypatch.setattr(renderer, "MOST_CROSSINGS", 200)
-        thinned = pixels(fields.draw_snapshot, of_lattice, SCALE, 0)
-        assert 0 < abs(thinned - expected).mean() < 0.005
+    expected, whole = (pixels(fields.draw_isocaps, each, SCALE) for each in (of_mesh, of_lattice))
+    monkeypatch.setattr(renderer, "MOST_CROSSINGS", 200)
+    thinned = pixels(fields.draw_isocaps, of_lattice, SCALE)
+    assert abs(whole - expected).mean() < abs(thinned - expected).mean() < 0.005
 
 
 def write_sweep(folder, keys, rows):
