@@ -99,6 +99,12 @@ def test_a_damaged_vti_snapshot_is_named(tmp_path, name, damage):
         open_run(tmp_path).snapshot()
 
 
+def test_a_script_that_meets_an_empty_index_ends_with_its_error(folder, python):
+    (folder / "fields.pvd").write_bytes(b"")
+    finished = python("-c", "import sys, chfem; chfem.open_run(sys.argv[1])", folder)
+    assert finished.returncode == 1 and "fields.pvd is damaged" in finished.stderr
+
+
 @pytest.mark.parametrize("vti", [False, True])
 def test_the_pyvista_mesh_has_the_fields_and_the_volume_of_the_box(tmp_path, vti):
     pytest.importorskip("pyvista")

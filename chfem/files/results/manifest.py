@@ -1,6 +1,7 @@
 """What every reader and writer of a results folder shares: the format and the errors."""
 
 import json
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,8 @@ def reading(path: Path) -> Iterator[None]:
             f"{path} cannot be read: {error.strerror}. Check that the whole folder is there."
         ) from error
     except (ValueError, LookupError, ParseError) as error:
+        # They may hold an XML parser, and one that lives until the exit crashes Python 3.12.1.
+        traceback.clear_frames(error.__traceback__)
         raise InputError(
             f"{path} is damaged: {error}. Copy the folder again, or repeat the run."
         ) from error
