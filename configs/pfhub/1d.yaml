@@ -6,12 +6,13 @@ model:
   kappa: 2
   mobility: 5
 initial:
-  # The polar angle is atan2(sqrt(x**2 + y**2), z), and the azimuth atan2(y, x).
+  # The polar angle is atan2(sqrt(x**2 + y**2), z). The azimuth is atan(y/x), as PFHub's notebook
+  # computes it, and so runs from -pi/2 to pi/2 twice. It is written here without dividing by 0.
   expression: >-
-    0.5 + 0.05*(cos(8*atan2(sqrt(x**2 + y**2), z))*cos(15*atan2(y, x))
-    + (cos(12*atan2(sqrt(x**2 + y**2), z))*cos(10*atan2(y, x)))**2
-    + cos(2.5*atan2(sqrt(x**2 + y**2), z) - 1.5*atan2(y, x))
-    *cos(7*atan2(sqrt(x**2 + y**2), z) - 2*atan2(y, x)))
+    0.5 + 0.05*(cos(8*atan2(sqrt(x**2 + y**2), z))*cos(15*atan2(y - 2*y*(x < 0), abs(x)))
+    + (cos(12*atan2(sqrt(x**2 + y**2), z))*cos(10*atan2(y - 2*y*(x < 0), abs(x))))**2
+    + cos(2.5*atan2(sqrt(x**2 + y**2), z) - 1.5*atan2(y - 2*y*(x < 0), abs(x)))
+    *cos(7*atan2(sqrt(x**2 + y**2), z) - 2*atan2(y - 2*y*(x < 0), abs(x))))
 time:
   step: 0.01
   end: 1000

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import chfem
+from chfem.config.formula import parse_formula
 
 CONFIGS = Path(__file__).parents[2] / "configs/pfhub"
 TIMES = [5, 10, 20, 50, 100, 200, 500, 1000]
@@ -45,6 +46,18 @@ def test_energy_is_within_three_percent_of_the_published(tmp_path, name, end):
         assert energy[0] == pytest.approx(STARTING_ENERGIES[name], rel=5e-4)
     for time, low, high in zip(TIMES, *RANGES[name], strict=True):
         assert time > end or 0.97 * low <= energy[time] <= 1.03 * high, time
+
+
+def test_sphere_starts_as_in_the_notebook():
+    """PFHub's benchmark1.ipynb takes the angles as arccos(z/r) and arctan(y/x)."""
+    start = parse_formula(chfem.load_config(CONFIGS / "1d.yaml").initial.expression, "xyz", {})
+    x, y, z = np.random.default_rng(0).normal(size=(3, 100))
+    polar, azimuth = np.arccos(z / np.linalg.norm([x, y, z], axis=0)), np.arctan(y / x)
+    waves = np.cos(8 * polar) * np.cos(15 * azimuth)
+    waves += (np.cos(12 * polar) * np.cos(10 * azimuth)) ** 2
+    waves += np.cos(2.5 * polar - 1.5 * azimuth) * np.cos(7 * polar - 2 * azimuth)
+    np.testing.assert_allclose(start(x=x, y=y, z=z), 0.5 + 0.05 * waves, rtol=1e-12)
+    assert start(x=0.0, y=0.0, z=100.0) == pytest.approx(0.65)
 
 
 @pytest.mark.slow
