@@ -10,6 +10,7 @@ import numpy as np
 
 from chfem.files.atomic import replace_text
 from chfem.files.results import Result
+from chfem.files.results.sweep import to_cell
 
 Row = dict[str, Any]
 
@@ -43,5 +44,5 @@ def write_summary(path: Path, keys: list[str], rows: Iterable[Row]) -> None:
     text = io.StringIO()
     writer = csv.DictWriter(text, ["run", *keys, *_COLUMNS], lineterminator="\n")
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows({column: to_cell(value) for column, value in row.items()} for row in rows)
     replace_text(path, text.getvalue())
