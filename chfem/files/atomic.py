@@ -1,9 +1,12 @@
 """Writing files so that a kill or a full disk leaves no half of one."""
 
+import errno
 import json
 import os
 from pathlib import Path
 from typing import Any
+
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF)
 
 
 def replace_text(path: Path, text: str) -> None:
@@ -13,7 +16,7 @@ def replace_text(path: Path, text: str) -> None:
         with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             file.write(text)
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         draft.replace(path)
     except OSError:
         draft.unlink(missing_ok=True)
@@ -32,6 +35,15 @@ def flush_to_disk(path: Path) -> None:
     """Make a file, or a folder's list of names, outlast the death of this machine."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        sync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def sync(descriptor: int) -> None:
+    """Some network and FUSE file systems cannot sync a folder, or anything. No data is lost."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise

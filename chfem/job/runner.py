@@ -14,7 +14,8 @@ from chfem.config import Config, load_config
 from chfem.discrete.start import StartFunction
 from chfem.errors import InputError, RunError, SettingError
 from chfem.files.results import Result, open_run
-from chfem.files.results.folder import FolderLock, earlier_run
+from chfem.files.results.folder import earlier_run
+from chfem.files.results.lock import FolderLock
 from chfem.job import checkpoint, summary
 from chfem.job.interruptions import Interruptions
 from chfem.job.pieces import choose_pieces

@@ -6,7 +6,8 @@ from pathlib import Path
 from chfem.errors import InputError
 from chfem.files.atomic import replace_json
 from chfem.files.results import open_run
-from chfem.files.results.folder import FolderLock, clear
+from chfem.files.results.folder import clear
+from chfem.files.results.lock import FolderLock
 from chfem.files.results.manifest import NEWEST_FORMAT, read_manifest, reading, writing
 from chfem.sweep import reuse
 from chfem.sweep.study import Case, Study

@@ -10,11 +10,12 @@ import pytest
 from mpi4py import MPI
 
 import chfem
-from chfem.files.results.folder import FolderLock
+from chfem.files.results.lock import FolderLock
 from chfem.files.results.sweep import open_sweep
 from chfem.sweep.folder import SweepFolder
 from chfem.sweep.job import SweepJob
 from chfem.sweep.study import load_study
+from chfem.sweep.summary import write_summary
 
 BASE = """\
 mesh: {cells: [8, 8]}
@@ -43,6 +44,11 @@ def sweep(path, *overrides, overwrite=False, steps=None):
 
 def summary(folder):
     return open_sweep(folder / "out").rows
+
+
+def cells(folder, column):
+    with (folder / "summary.csv").open(newline="") as file:
+        return [row[column] for row in csv.DictReader(file)]
 
 
 def histories(folder):
@@ -223,6 +229,28 @@ def test_run_that_another_job_holds_is_not_replaced(study, tmp_path):
         sweep(study(TWO_RUNS), "time.end=0.02", overwrite=True)
     lock.release()
     assert histories(tmp_path)["epsilon-0.2"] == before
+
+
+def test_formulas_stay_text_in_a_spreadsheet(study, tmp_path):
+    np.save(tmp_path / "=1+1.npy", np.linspace(-0.5, 0.5, 16).reshape(4, 4))
+    sweep(study("cross:\n  initial.expression: [-x/2, -0.25]\n"), "time.end=0.01")
+    assert cells(tmp_path / "out", "initial.expression") == ["'-x/2", "-0.25"]
+    assert [row["initial.expression"] for row in summary(tmp_path)] == ["-x/2", "-0.25"]
+    sweep(study("cross:\n  initial.file: [=1+1.npy]\n"), "time.end=0.01", "initial.expression=null")
+    assert cells(tmp_path / "out", "initial.file") == ["'=1+1.npy"]
+
+
+def test_every_cell_of_a_summary_reads_back(tmp_path):
+    formulas = ["+x", "@a", " =1", "\t1", "-1/2", "-inf", "'=1", "-1\n=2"]
+    plain = ["-1e-05", "-3", "+.5", "'a", "x-1", ""]
+    (tmp_path / "sweep.json").write_text('{"format": 1, "keys": []}')
+    rows = [{"message": text, "final_energy": -0.5} for text in formulas + plain]
+    write_summary(tmp_path / "summary.csv", [], rows)
+    assert cells(tmp_path, "message") == [f"'{text}" for text in formulas] + plain
+    assert set(cells(tmp_path, "final_energy")) == {"-0.5"}
+    assert [row["message"] for row in open_sweep(tmp_path).rows] == formulas + plain
+    (tmp_path / "summary.csv").write_text("run,status\n-x/2,finished\n")  # as release 1 wrote it
+    assert open_sweep(tmp_path).rows[0]["run"] == "-x/2"
 
 
 def test_summary_that_is_not_a_sweeps_is_left_alone(study, tmp_path):

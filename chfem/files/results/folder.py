@@ -1,17 +1,12 @@
-"""Taking possession of a run's folder, and removing what an earlier run left there."""
+"""Whether a folder may take a run, and removing what an earlier run left there."""
 
-import errno
-import fcntl
-import logging
 import shutil
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from chfem.errors import InputError
 from chfem.files.atomic import draft_of
 from chfem.files.results.manifest import read_manifest
-
-logger = logging.getLogger("chfem")
 
 # What a run writes, and what `chfem analyze` and `chfem plot` derive from it. Each comes before
 # the files that it refers to, so that a kill while they are removed leaves nothing dangling.
@@ -25,44 +20,6 @@ _DERIVED = (
     *("analysis.csv", "analysis.json", "structure_factor.csv", "domains.csv"),
     *("plots/report.html", "plots/movie.*", "plots/snapshots/phi_*.png"),
 )
-
-
-class FolderLock:
-    """Held until `release`, or until the process dies."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._file: IO[str] | None = None
-
-    def acquire(self) -> None:
-        if self._file is not None:
-            return
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            self._file = (self._folder / ".lock").open("a")
-        except OSError as error:
-            raise InputError(
-                f"{self._folder} cannot be written: {error.strerror}. Give another folder with -o."
-            ) from error
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno not in (errno.EAGAIN, errno.EACCES):
-                logger.warning("%s cannot be locked: give no other job this folder.", self._folder)
-                return
-            self.release()
-            raise InputError(
-                f"{self._folder} is in use by another job. Wait for it, or give another folder."
-            ) from None
-
-    def acquire_if_used_before(self) -> None:
-        if (self._folder / ".lock").exists():
-            self.acquire()
-
-    def release(self) -> None:
-        if self._file is not None:
-            self._file.close()
-            self._file = None
 
 
 def earlier_run(folder: Path, may_exist: bool) -> dict[str, Any] | None:

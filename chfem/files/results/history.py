@@ -1,11 +1,10 @@
 """history.csv, and the file that PFHub takes."""
 
 import csv
-import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from chfem.files.atomic import replace_text
+from chfem.files.atomic import replace_text, sync
 from chfem.files.results.run import HISTORY_COLUMNS
 
 _MOST_BYTES_IN_A_ROW = 1000
@@ -25,7 +24,7 @@ class History:
         self._append(",".join(str(row[name]) for name in HISTORY_COLUMNS))
 
     def flush(self) -> None:
-        os.fsync(self._file.fileno())
+        sync(self._file.fileno())
 
     def close(self) -> None:
         self._file.close()
