@@ -32,11 +32,18 @@ find_python() {
     return 1
 }
 
-# Waits until nobody else is installing. The system drops the lock of a process that dies.
-lock() {
+# Waits until nobody else is installing, on any node, and calls with-env again. The lock lasts
+# as long as that process, across its exec.
+install_under_lock() {
     mkdir -p "$checkout/.venv-lock" || fail "cannot write to $checkout. Use a copy of your own."
-    exec 9>"$checkout/.venv-lock/lock"
-    "$1" -c 'import fcntl; fcntl.flock(9, fcntl.LOCK_EX)'
+    CHFEM_HOLDS_LOCK=1 "$1" -c '
+import fcntl, os, sys
+try:
+    fcntl.lockf(9, fcntl.LOCK_EX)
+except OSError:
+    print("with-env: this file system has no locks, so start no other job until this is done.", flush=True)
+os.execv(sys.argv[1], sys.argv[1:])
+' "$BASH" "$checkout/scripts/with-env" true 9>"$checkout/.venv-lock/lock" || exit 125
 }
 
 # A whole environment in its old place is brought up to date. Any other is made anew.
@@ -98,11 +105,13 @@ make_environment() {
                 "uv python install 3.12), or name it in CHFEM_PYTHON."
     fi
 
-    lock "$python"
-    if ! is_current; then
-        "$install" "$python"
-        report_missing_system_packages
-        printf '%s\n' "$stamp" >"$environment/stamp"
+    if [[ -z ${CHFEM_HOLDS_LOCK:-} ]]; then
+        install_under_lock "$python"
+        return
     fi
-    exec 9>&-
+    "$install" "$python"
+    # pip does this only for a package that it copies, and Python not where it is told not to write.
+    "$environment/bin/python" -m compileall -qq "$checkout/chfem" "$checkout/forms" || true
+    report_missing_system_packages
+    printf '%s\n' "$stamp" >"$environment/stamp"
 }

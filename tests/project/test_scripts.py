@@ -3,6 +3,7 @@
 Python's installer, the container engine and Slurm are replaced by programs that log their calls.
 """
 
+import fcntl
 import os
 import platform
 import shutil
@@ -25,6 +26,7 @@ case "$*" in
 *fcntl*) exec "{sys.executable}" "$@" ;;
 "-m venv"*) echo venv >>"$LOG"; rm -rf "$4"; mkdir -p "$4/bin"; cp "$0" "$4/bin/python" ;;
 "-m pip"*) echo pip >>"$LOG"; eval "${{DURING_INSTALL:-}}" ;;
+"-m compileall"*) exec "{sys.executable}" "$@" ;;
 esac
 """
 ENGINE = """
@@ -146,6 +148,19 @@ class TestWithEnv:
         assert [process.communicate()[0] for process in processes] == ["installed\n"] * 3
         assert machine.calls == ["venv", "pip", "installed"]
 
+    def test_install_holds_a_lock_that_other_nodes_see(self, machine):
+        lock, at_once = machine.checkout / ".venv-lock/lock", fcntl.LOCK_EX | fcntl.LOCK_NB
+        take = f"import fcntl; fcntl.lockf(open('{lock}', 'a'), {at_once})"
+        probe = f'"{sys.executable}" -c "{take}" || echo held >>"$LOG"'
+        machine.run(self.script, "sh", "-c", probe, DURING_INSTALL=probe)
+        assert machine.calls == ["venv", "pip", "held"]
+
+    def test_install_compiles_the_checkout(self, machine):
+        (package := machine.checkout / "chfem").mkdir()
+        (package / "errors.py").touch()
+        machine.run(self.script, "true", PYTHONDONTWRITEBYTECODE="1")
+        assert list(package.glob("__pycache__/errors.*.pyc"))
+
     def test_says_what_to_install_without_a_suitable_python(self, machine):
         machine.provide("python", "exit 1")
         done = machine.run(self.script, "true")
@@ -256,6 +271,24 @@ class TestSlurmJob:
     def test_other_endings_are_final(self, machine, status, restarts):
         assert self.submit(machine, status, SLURM_RESTART_COUNT=restarts).returncode == status
         assert "requeue 42" not in machine.calls
+
+    def test_last_task_of_an_array_minds_only_itself(self, machine):
+        """Its own id is the array's, for which squeue lists every task (as Slurm 22.05 does)."""
+        self.submit(machine, 75)
+        (machine.folder / "log").write_text("")
+        machine.provide("squeue", f'echo {self.NOW + 600}; [ "$2" = --jobs=42_3 ] || echo 7')
+        task = {"SLURM_JOB_ID": "42", "SLURM_ARRAY_JOB_ID": "42", "SLURM_ARRAY_TASK_ID": "3"}
+        machine.run("docker/job.slurm", "drop_%a.yaml", **task)
+        assert machine.calls == [
+            "chfem run drop_3.yaml --resume --set checkpoint.wall_time=480",
+            "requeue 42_3",
+        ]
+
+    def test_job_that_is_stopped_by_hand_leaves_the_queue(self, machine):
+        launcher = machine.provide("signalled", "kill -USR1 $PPID; exit 75")
+        done = self.submit(machine, 75, CHFEM_LAUNCHER=str(launcher))
+        assert (done.returncode, machine.calls) == (75, [])
+        assert "stopped by hand" in done.stderr
 
     def test_job_without_a_limit_sets_no_wall_time(self, machine):
         self.submit(machine, 0, end="NONE")
