@@ -5,6 +5,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from chfem.errors import ChfemError, InputError, RunError
+from chfem.system import import_order as _import_order
 from chfem.version import __version__
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ __all__ = [
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 if not any(name in os.environ for name in _THREAD_VARIABLES):
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+
+_import_order.load_mpi_before_those_that_need_it()
 
 # Loaded on first use: reading a config or a result needs neither MPI nor PETSc.
 _HOMES = {

@@ -55,6 +55,17 @@ def command(python):
 
 
 @pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    """An empty cache for this process."""
+    from chfem.system.cache import cache_folder
+
+    monkeypatch.setenv("CHFEM_CACHE_DIR", str(tmp_path / "cache"))
+    cache_folder.cache_clear()
+    yield cache_folder()
+    cache_folder.cache_clear()
+
+
+@pytest.fixture
 def needs_hypre():
     from chfem.system.petsc import has_hypre
 

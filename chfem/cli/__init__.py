@@ -16,10 +16,10 @@ from chfem.cli.doctor import doctor
 from chfem.cli.example import example
 from chfem.cli.plot import plot
 from chfem.cli.run import run
-from chfem.cli.shared import is_first_process
 from chfem.cli.sweep import sweep
 from chfem.errors import ChfemError
 from chfem.job.interruptions import ignore_signals
+from chfem.system.launcher import is_first_process, is_independent
 from chfem.version import __version__
 
 _PETSC_OUT_OF_MEMORY = 55
@@ -70,7 +70,7 @@ def main() -> None:
 def _fail(message: str, status: int) -> NoReturn:
     """Print one message, however many ranks there are, and end them all."""
     mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
+    if mpi and not is_independent() and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
         from chfem.system.parallel import report_once
 
         report_once(mpi.COMM_WORLD, lambda: _say(message), status)

@@ -4,10 +4,7 @@ from pathlib import Path
 
 import click
 
-from chfem.cli.shared import (
-    PATH,
-    is_first_process,
-)
+from chfem.cli.shared import PATH, claim_command
 
 
 @click.command()
@@ -26,7 +23,7 @@ from chfem.cli.shared import (
 )
 def analyze(folder: Path, threshold: float | None, window: tuple[float, float] | None) -> None:
     """Measure the microstructure in each snapshot of a run."""
-    from chfem.analysis import analyze
+    if claim_command():
+        from chfem.analysis import analyze
 
-    if is_first_process():
         click.echo(analyze(folder, threshold=threshold, window=window))

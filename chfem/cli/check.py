@@ -6,11 +6,11 @@ import click
 
 from chfem.cli.shared import (
     PATH,
-    is_first_process,
     load_once,
     on_first_process,
     set_option,
 )
+from chfem.system.launcher import is_first_process
 
 
 @click.command()

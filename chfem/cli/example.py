@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from chfem.cli.shared import is_first_process
+from chfem.cli.shared import claim_command
 from chfem.errors import InputError
 
 _FOLDER = Path(__file__).parents[1] / "configs"
@@ -16,7 +16,7 @@ _FOLDER = Path(__file__).parents[1] / "configs"
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
     """List the bundled configs, or write one into this folder."""
-    if is_first_process():
+    if claim_command():
         click.echo(_listing() if name is None else _write(name, Path()))
 
 

@@ -4,10 +4,7 @@ from pathlib import Path
 
 import click
 
-from chfem.cli.shared import (
-    PATH,
-    is_first_process,
-)
+from chfem.cli.shared import PATH, claim_command
 
 
 @click.command()
@@ -16,7 +13,7 @@ from chfem.cli.shared import (
 @click.option("--no-movie", is_flag=True, help="Leave out the movie.")
 def plot(folders: tuple[Path, ...], output: Path | None, no_movie: bool) -> None:
     """Draw a run, several runs over each other, or a sweep."""
-    from chfem.plot import plot
+    if claim_command():
+        from chfem.plot import plot
 
-    if is_first_process():
         click.echo(f"The report is {plot(folders, output, movie=not no_movie)}")

@@ -1,5 +1,9 @@
 """The options that several commands take, and work that only the first process does."""
 
+import errno
+import fcntl
+import os
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -7,7 +11,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from chfem.system.launcher import launched_as, refuse_foreign_launcher
+from chfem.errors import InputError
+from chfem.system.launcher import (
+    HOW_TO_BE_INDEPENDENT,
+    INDEPENDENT,
+    is_first_process,
+    launched_as,
+    refuse_foreign_launcher,
+)
 
 if TYPE_CHECKING:
     from chfem.config import Config
@@ -16,6 +27,8 @@ T = TypeVar("T")
 
 STARTED = time.monotonic()
 STOPPED = 75  # EX_TEMPFAIL: try again
+
+_CREATE = os.O_CREAT | os.O_WRONLY
 
 PATH = click.Path(path_type=Path)
 set_option = click.option(
@@ -26,10 +39,6 @@ set_option = click.option(
     help="Change a setting, as in --set time.end=0.1. May be repeated.",
 )
 quiet_option = click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
-
-
-def is_first_process() -> bool:
-    return launched_as()[1] == 0
 
 
 def load_once(path: Path, overrides: tuple[str, ...]) -> "Config":
@@ -43,8 +52,39 @@ def on_first_process(action: Callable[..., T], *arguments: Any) -> T:
     if launched_as()[0] == 1:
         return action(*arguments)
     refuse_foreign_launcher()
-    from mpi4py import MPI
+    from chfem.system.parallel import on_root, world
 
-    from chfem.system.parallel import on_root
+    # Nodes may know one folder by different paths, and have different folders under one path.
+    marks = (sys.argv[1:], Path.cwd(), Path().stat().st_ino)
+    other_words, *other_place = (a != b for a, b in zip(marks, world().bcast(marks), strict=True))
+    if world().allreduce(other_words or all(other_place)):
+        raise InputError(
+            "The launcher joined its processes into one MPI job, but gave them different commands "
+            f"or working folders. {HOW_TO_BE_INDEPENDENT}"
+        )
+    return on_root(world(), action, *arguments)
 
-    return on_root(MPI.COMM_WORLD, action, *arguments)
+
+def claim_command() -> bool:
+    """For work that needs no MPI: whether this process is to do it.
+
+    A launcher may give its processes one command, or each its own. Of those with the same
+    command, the quickest takes a lock and keeps it until it ends.
+    """
+    if launched_as()[0] == 1:
+        return True
+    from chfem.system.cache import cache_folder, digest
+
+    place = int(digest((sys.argv[1:], Path.cwd())), 16) % 2**31
+    is_first = is_first_process()
+    os.environ[INDEPENDENT] = "1"  # from here on it reports its own errors
+    try:
+        lock = os.open(cache_folder() / f"commands_{os.getuid()}.lock", _CREATE, 0o600)
+        fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, place)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            return False
+        if not is_first:
+            cause = "Without file locks only the first of a launcher's processes does this."
+            raise InputError(f"{cause} {HOW_TO_BE_INDEPENDENT}") from error
+    return True

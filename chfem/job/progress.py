@@ -6,15 +6,16 @@ from collections import deque
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mpi4py import MPI
-from rich.console import Console
-from rich.progress import BarColumn, TaskProgressColumn, TextColumn
-from rich.progress import Progress as Bar
 
 from chfem.config import Config
 from chfem.stepping.moments import Moment, Setup, State
 from chfem.stepping.stepper import Position
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bar
 
 _SECONDS_BETWEEN_REDRAWS = 0.2
 # In a log, lines start at this interval and spread out to the second.
@@ -45,6 +46,10 @@ class Progress:
         if resumed:
             self._say(f"Resuming from step {resumed.step}, t = {resumed.time:.6g}")
         if not self._silent and sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, TaskProgressColumn, TextColumn
+            from rich.progress import Progress as Bar
+
             columns = (BarColumn(), TaskProgressColumn(), TextColumn("{task.description}"))
             self._bar = Bar(
                 *columns,

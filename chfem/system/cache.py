@@ -34,6 +34,10 @@ def cache_folder() -> Path:
     except (OSError, RuntimeError):
         folder = Path(tempfile.mkdtemp(prefix="chfem-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for abandoned in folder.glob("partial_*"):
+        with suppress(OSError):  # another job has removed it
+            if time.time() - abandoned.stat().st_mtime > _LONGEST_COMPILE_SECONDS:
+                shutil.rmtree(abandoned)
     return folder
 
 
@@ -57,10 +61,6 @@ def cached_json(name: str, recipe: object, compute: Callable[[], Any]) -> Any:
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A folder in the cache that no other process uses."""
-    for abandoned in cache_folder().glob("partial_*"):
-        with suppress(OSError):  # another job has removed it
-            if time.time() - abandoned.stat().st_mtime > _LONGEST_COMPILE_SECONDS:
-                shutil.rmtree(abandoned)
     folder = Path(tempfile.mkdtemp(prefix="partial_", dir=cache_folder()))
     try:
         yield folder
@@ -68,5 +68,15 @@ def scratch_folder() -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def publish(folder: Path, lasting: Path) -> None:
+    """Rename a folder, unless another job was quicker: none that holds a file can be replaced."""
+    for path in folder.iterdir():
+        with suppress(OSError), path.open("rb") as file:
+            os.fsync(file.fileno())
+    with suppress(OSError):
+        folder.rename(lasting)
+
+
 def digest(recipe: object) -> str:
-    return hashlib.sha256(repr((recipe, platform.machine())).encode()).hexdigest()[:20]
+    """Users who share a cache cannot read each other's folders, so each has other names."""
+    return hashlib.sha256(repr((recipe, platform.machine(), os.getuid())).encode()).hexdigest()[:20]

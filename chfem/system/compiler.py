@@ -1,130 +1,173 @@
-"""Compiling forms and kernels, into a cache that many jobs may share."""
+"""Compiling forms and kernels, each into a folder of its own in the cache.
+
+On NFS a process dies if another node replaces or removes a library that it has loaded. So a
+library is loaded under its lasting name, and the first job to give it that name keeps it.
+"""
 
 import ctypes
 import functools
-import itertools
 import os
-import platform
 import shlex
 import shutil
-import subprocess
 import sys
-import sysconfig
-import tempfile
-import time
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from chfem.errors import RunError
-from chfem.system.cache import cache_folder, digest
+from chfem.system import toolchain
+from chfem.system.cache import cache_folder, digest, publish, scratch_folder
 
-# Forms are not native: rank 0 compiles one for all nodes, whose processors may differ.
 _FLAGS = ["-O3", "-g0", "-fno-math-errno"]
-_KERNEL_FLAGS = ["-fopenmp-simd", "-fno-trapping-math"]
-# Each rank compiles its own kernels, into a file whose name tells the processor.
-_NATIVE_FLAGS = ["-march=native", "-mprefer-vector-width=512"]
-_LONGEST_COMPILE_SECONDS = 24 * 3600
-
-
-def compiler_command() -> list[str] | None:
-    for candidate in (os.environ.get("CC"), sysconfig.get_config_var("CC"), "cc"):
-        if candidate and shutil.which(shlex.split(candidate)[0]):
-            return shlex.split(candidate)
-    return None
+_OPTIONAL_KERNEL_FLAGS = ["-fopenmp-simd", "-fno-trapping-math"]
 
 
 def compile_form(form: Any, comm: Any) -> Any:
-    """Compile a UFL form. Collective.
-
-    FFCx locks its cache with a file that outlives a killed compile. So a form is compiled in
-    a folder of its own, which gets its lasting name only when it is complete.
-    """
+    """Compile a UFL form. Collective: rank 0 compiles for all nodes, so forms are not native."""
     import dolfinx
-    import ffcx
 
     from chfem.system.parallel import on_root
 
-    recipe = (form.signature(), dolfinx.__version__, ffcx.__version__, sys.version, _FLAGS)
-    folder, lasting = on_root(comm, _folder_to_compile_in, f"form_{digest(recipe)}")
-    options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS, "timeout": 120}
-    try:
-        try:
-            compiled = dolfinx.fem.form(form, jit_options=options)
-        except Exception as error:  # cffi, setuptools and DOLFINx each have their own kinds
-            raise RunError(
-                f"A form could not be compiled in {folder.parent}: {error}. Check the C compiler, "
-                "Python's headers and the free space there, or empty that folder."
-            ) from error
-        comm.Barrier()
-        if comm.rank == 0 and folder != lasting:
-            with suppress(OSError):  # another job was quicker
-                folder.rename(lasting)
-    finally:
-        if comm.rank == 0 and folder != lasting:
-            shutil.rmtree(folder, ignore_errors=True)
-    return compiled
+    processors = set(comm.allgather(toolchain.processor()))
+    folder = on_root(comm, _folder_with_form, form, processors)
+    with _blaming_the_compiler():
+        return dolfinx.fem.form(form, jit_options=_jit_options(folder))
 
 
 @functools.cache
 def load_library(source: Path, *definitions: str) -> ctypes.CDLL:
-    """Compile one C file for this processor, unless the cache has it, and load it."""
-    processor = _processor()
-    flags = [*_FLAGS, *_KERNEL_FLAGS, *(_NATIVE_FLAGS if processor else ())]
-    command = [*_required_compiler(), *flags, "-shared", "-fPIC", *definitions]
+    """Compile one C file for this processor, unless the cache has it, and load it.
+
+    `definitions` are flags such as -DNAME=VALUE, of any length. Not collective.
+    """
     texts = [path.read_bytes() for path in (source, *sorted(source.parent.glob("*.h")))]
-    library = cache_folder() / f"{source.stem}_{digest((texts, command, processor))}.so"
-    if not library.exists():
-        with tempfile.TemporaryDirectory(prefix="partial_", dir=library.parent) as scratch:
-            built = Path(scratch) / library.name
-            outcome = subprocess.run(
-                [*command, str(source), "-o", str(built), "-lm"], capture_output=True, text=True
-            )
-            if outcome.returncode:
-                raise RunError(f"{command[0]} could not compile {source}:\n{outcome.stderr}")
-            built.replace(library)
-    return ctypes.CDLL(str(library))
-
-
-@functools.cache
-def _processor() -> str | None:
-    """What sets this processor apart for the compiler, or None if that cannot be told."""
-    if platform.machine() != "x86_64":
-        return None
+    flags = (_FLAGS, _OPTIONAL_KERNEL_FLAGS, toolchain.native_flags())
+    recipe = (texts, definitions, flags, toolchain.identity(), toolchain.processor())
+    lasting = cache_folder() / f"{source.stem}_{digest(recipe)}"
     try:
-        with Path("/proc/cpuinfo").open(encoding="utf-8") as table:
-            first = itertools.takewhile(str.strip, table)
-            lines = [
-                line
-                for line in first
-                if line.startswith(("vendor_id", "cpu family", "model", "flags"))
-            ]
-    except OSError:
-        return None
-    return "".join(lines) if any(line.startswith("flags") for line in lines) else None
+        if library := _whole_library_in(lasting):
+            return ctypes.CDLL(str(library))
+        with scratch_folder() as scratch:
+            built = build_library(source, definitions, scratch)
+            publish(built.parent, lasting)
+            return ctypes.CDLL(str(_whole_library_in(lasting) or built))
+    except OSError as error:
+        raise RunError(
+            f"{source.name} could not be compiled and loaded in {cache_folder()}: {error}. Check "
+            "the free space there, or name another folder in CHFEM_CACHE_DIR."
+        ) from error
 
 
-def _required_compiler() -> list[str]:
-    command = compiler_command()
-    if command is None:
-        raise RunError("No C compiler was found for the forms. Install gcc, or name one in CC.")
-    return command
+def build_library(source: Path, definitions: Sequence[str], scratch: Path) -> Path:
+    """Returns a library that is alone in its folder, and named by its checksum."""
+    import subprocess
+
+    macros, library = scratch / "definitions.h", scratch / "built/library.so"
+    library.parent.mkdir()
+    # In a file, since Linux limits one argument to 128 kB.
+    pairs = [(*flag[2:].split("=", 1), "1")[:2] for flag in definitions if flag.startswith("-D")]
+    lines = (f"#define {name} {' '.join(value.splitlines())}\n" for name, value in pairs)
+    macros.write_text("".join(lines), encoding="utf-8")
+    others = [flag for flag in definitions if not flag.startswith("-D")]
+    # The user's flags come first: conda sets CFLAGS to a processor of 2004.
+    start = [*toolchain.compiler(), *toolchain.words_of("CPPFLAGS"), *toolchain.words_of("CFLAGS")]
+    end = ["-shared", "-fPIC", "-o", str(library), *toolchain.words_of("LDFLAGS"), "-lm"]
+
+    def attempt(*arguments: str) -> subprocess.CompletedProcess[str]:
+        command, variables = [*start, *_FLAGS, *arguments, *end], {"TMPDIR": str(scratch)}
+        return subprocess.run(
+            command, env=os.environ | variables, capture_output=True, text=True, errors="replace"
+        )
+
+    inputs = [*others, "-include", str(macros), str(source)]
+    optional = [*_OPTIONAL_KERNEL_FLAGS, *toolchain.native_flags()]
+    outcome = attempt(*optional, *inputs)
+    if outcome.returncode:
+        (trivial := scratch / "trivial.c").write_text("int trivial;\n")
+        known = [flag for flag in optional if attempt(flag, str(trivial)).returncode == 0]
+        outcome = attempt(*known, *inputs)
+    if outcome.returncode:
+        raise RunError(
+            f"{source.name} could not be compiled. Check the C compiler ({start[0]}), CFLAGS and "
+            f"the free space in {cache_folder()}.\n{outcome.stderr}".strip()
+        )
+    return library.rename(library.with_stem(digest(library.read_bytes())))
 
 
-def _folder_to_compile_in(name: str) -> tuple[Path, Path]:
-    lasting = cache_folder() / name
-    if lasting.exists():
-        if all(any(lasting.glob(pattern)) for pattern in ("*.so", "*.c", "*.cached")):
-            return lasting, lasting
-        # Clusters purge old files from scratch space one by one, and leave the folders.
-        shutil.rmtree(lasting, ignore_errors=True)
-    _required_compiler()
-    _remove_killed_compiles()
-    return Path(tempfile.mkdtemp(prefix="partial_", dir=cache_folder())), lasting
+def build_form(form: Any, scratch: Path) -> None:
+    """FFCx locks a folder with a file that outlives a killed compile, so it gets a private one."""
+    import dolfinx
+    from mpi4py import MPI
+
+    # Left to itself, setuptools calls Python's own compiler even where that is not installed.
+    variables = {"CC": shlex.join(toolchain.compiler()), "TMPDIR": str(scratch)}
+    options = {"scalar_type": dolfinx.default_scalar_type}
+    with _blaming_the_compiler(), _environment(variables):
+        dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, options, _jit_options(scratch))
 
 
-def _remove_killed_compiles() -> None:
-    for folder in cache_folder().glob("partial_*"):
+def _whole_library_in(folder: Path) -> Path | None:
+    for library in folder.glob("*.so"):
         with suppress(OSError):  # another job has removed it
-            if time.time() - folder.stat().st_mtime > _LONGEST_COMPILE_SECONDS:
-                shutil.rmtree(folder)
+            if library.stem == digest(library.read_bytes()):
+                return library
+            library.unlink()
+    return None
+
+
+def _folder_with_form(form: Any, processors: set[str]) -> Path:
+    import dolfinx
+    import ffcx
+
+    is_native = toolchain.builds_for_this_processor()
+    if is_native and len(processors) > 1:
+        raise RunError(
+            "The compiler's flags ask for native code, but this job's nodes have different "
+            "processors. Take that flag out of CC and CFLAGS."
+        )
+    tools = (dolfinx.__version__, ffcx.__version__, sys.version, toolchain.identity())
+    recipe = (form.signature(), tools, _FLAGS, is_native and toolchain.processor())
+    lasting = cache_folder() / f"form_{digest(recipe)}"
+    with _blaming_the_compiler():
+        # Clusters purge old files from scratch space one by one, and leave the folders.
+        if lasting.exists() and not any(lasting.glob("*.so")):
+            shutil.rmtree(lasting, ignore_errors=True)
+        if not lasting.exists():
+            with scratch_folder() as scratch:
+                build_form(form, scratch)
+                publish(scratch, lasting)
+        for library in lasting.glob("*.so"):
+            for suffix in (".c", ".c.cached"):  # by which FFCx knows that it need not compile
+                if not (mark := lasting / (library.name.partition(".")[0] + suffix)).exists():
+                    mark.touch()
+    return lasting
+
+
+def _jit_options(folder: Path) -> dict[str, Any]:
+    return {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS, "timeout": 120}
+
+
+@contextmanager
+def _blaming_the_compiler() -> Iterator[None]:
+    try:
+        yield
+    except RunError:
+        raise
+    except Exception as error:  # cffi, setuptools and DOLFINx each have their own kinds
+        raise RunError(
+            f"A form could not be compiled in {cache_folder()}: {error}. Check the C compiler, "
+            "Python's headers and the free space there, or empty that folder."
+        ) from error
+
+
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    earlier = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            del os.environ[name]
+        os.environ.update(earlier)

@@ -15,7 +15,7 @@ import numpy as np
 from mpi4py import MPI
 
 from chfem.errors import ChfemError, RunError
-from chfem.system.launcher import refuse_foreign_launcher
+from chfem.system.launcher import is_independent, refuse_foreign_launcher
 
 T = TypeVar("T")
 
@@ -65,10 +65,15 @@ def together_or_abort(private: MPI.Comm) -> Iterator[None]:
     _raise_on_all(private, int(first[0]), failure)
 
 
+def world() -> MPI.Comm:
+    """The ranks that share one command."""
+    return MPI.COMM_SELF if is_independent() else MPI.COMM_WORLD
+
+
 def enter(comm: MPI.Comm | None = None) -> MPI.Comm:
     """The first call of every run, whoever starts it. Returns the ranks to use."""
     refuse_foreign_launcher()
-    comm = comm or MPI.COMM_WORLD
+    comm = comm or world()
     # All ranks meet the same warnings, and the user should read each once.
     logging.getLogger("chfem").disabled = comm.rank != 0
     if comm.size > 1:

@@ -4,7 +4,7 @@ import ctypes
 import functools
 from typing import Any
 
-import mpi4py.MPI  # noqa: F401  (the wheels need MPI loaded first)
+import mpi4py.MPI  # noqa: F401  (so that mpi4py, and not PETSc, starts and ends MPI)
 import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
@@ -49,6 +49,11 @@ def preallocate_entries(matrix: PETSc.Mat, rows: NDArray[Any], columns: NDArray[
 def set_entries(matrix: PETSc.Mat, values: NDArray[np.float64]) -> None:
     mode = int(PETSc.InsertMode.INSERT_VALUES)
     _call_petsc("MatSetValuesCOO", ctypes.c_void_p(matrix.handle), values.ctypes, mode)
+
+
+def duplicates_keep_entries() -> bool:
+    """Before 3.20 `set_entries` crashes on a duplicate that has not been preallocated anew."""
+    return bool(PETSc.Sys.getVersion() >= (3, 20, 0))
 
 
 def _call_petsc(function: str, *arguments: Any) -> None:

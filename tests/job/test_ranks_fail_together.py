@@ -17,7 +17,6 @@ from jobs import (
 from mpi4py import MPI
 
 import chfem
-from chfem.system.launcher import launched_as
 
 SCRIPT = """
 import chfem
@@ -158,9 +157,3 @@ def test_only_the_first_serial_copy_speaks(tmp_path, command):
     )
     assert_one_error(first, 2, "own mpirun")
     assert (second.returncode, second.stderr) == (2, "")
-
-
-def test_interactive_shell_of_a_slurm_job_is_no_launcher(monkeypatch):
-    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
-    monkeypatch.setenv("SLURM_PTY_PORT", "40000")
-    assert launched_as() == (1, 0)

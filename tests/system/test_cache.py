@@ -2,19 +2,14 @@
 
 import errno
 import math
+import os
 from pathlib import Path
 
 import pytest
 
 from chfem.system import cache
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("CHFEM_CACHE_DIR", str(tmp_path / "cache"))
-    cache.cache_folder.cache_clear()
-    yield cache.cache_folder()
-    cache.cache_folder.cache_clear()
+pytestmark = pytest.mark.usefixtures("own_cache")
 
 
 def test_a_value_is_computed_once_for_each_recipe():
@@ -26,18 +21,27 @@ def test_a_value_is_computed_once_for_each_recipe():
 
 
 @pytest.mark.parametrize("ending", [b"", b"123", b"12346", b"\xff"])
-def test_a_damaged_value_is_computed_again(folder, ending):
+def test_a_damaged_value_is_computed_again(own_cache, ending):
     cache.cached_json("number", (), lambda: 12345)
-    (path,) = folder.iterdir()
+    (path,) = own_cache.iterdir()
     path.write_bytes(path.read_bytes()[:-5] + ending)
     assert cache.cached_json("number", (), lambda: 12345) == 12345
     assert cache.cached_json("number", (), pytest.fail) == 12345
 
 
-def test_a_full_cache_still_gives_the_value(folder, monkeypatch):
+def test_a_full_cache_still_gives_the_value(own_cache, monkeypatch):
     def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_text", full)
     assert cache.cached_json("number", (), lambda: 7) == 7
-    assert list(folder.iterdir()) == []
+    assert list(own_cache.iterdir()) == []
+
+
+def test_what_a_killed_compile_left_is_removed_after_a_day(own_cache):
+    for name in ("partial_killed", "partial_running"):
+        (own_cache / name).mkdir()
+        (own_cache / name / "half.so").touch()
+    os.utime(own_cache / "partial_killed", (0, 0))
+    cache.cache_folder.cache_clear()
+    assert [path.name for path in cache.cache_folder().iterdir()] == ["partial_running"]

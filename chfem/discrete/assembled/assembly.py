@@ -55,7 +55,11 @@ class Assembly:
         return directory.fetch(ids).astype(PETSc.IntType)
 
     def matrix(self) -> PETSc.Mat:
-        return self.unknowns.own(self.mass.duplicate())
+        matrix = self.unknowns.own(self.mass.duplicate())
+        if not petsc.duplicates_keep_entries():
+            petsc.preallocate_entries(matrix, *self._places())
+            petsc.set_entries(matrix, np.zeros_like(self.local_matrix.data))
+        return matrix
 
     def function(self, name: str) -> Any:
         return dolfinx.fem.Function(self.domain.space, name=name)
