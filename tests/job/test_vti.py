@@ -10,6 +10,7 @@ from run_folders import write_box_run
 
 import chfem
 from chfem.discrete.assembled.discretisation import Assembled
+from chfem.discrete.stencil.discretisation import Stencils
 from chfem.files.field_file import sample_field
 from chfem.files.lattice import Lattice
 
@@ -65,9 +66,10 @@ def test_vti_holds_what_vtu_does(tmp_path, python, ranks):
         assert_vtk_reads(tmp_path / f"{name}.vti")
 
 
-def test_vti_asks_for_no_mesh_and_stores_little_but_the_values(tmp_path, monkeypatch):
-    monkeypatch.setattr(Assembled, "piece", None)
-    settings = tiny(1, mesh={"cells": [31, 31]}, output=VTI)
+@pytest.mark.parametrize(("operators", "kind"), [("assembled", Assembled), ("stencil", Stencils)])
+def test_vti_asks_for_no_mesh_and_stores_little_but_values(tmp_path, monkeypatch, operators, kind):
+    monkeypatch.setattr(kind, "piece", None)
+    settings = tiny(1, mesh={"cells": [31, 31]}, output=VTI, solver={"operators": operators})
     run(settings, tmp_path)
     assert sum(path.stat().st_size for path in tmp_path.glob("fields/step_00000001*")) < 18 * 32**2
 
