@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` loads no PETSc."""
 
+import gc
 import logging
 import os
 import sys
@@ -16,6 +17,7 @@ from chfem.cli.doctor import doctor
 from chfem.cli.example import example
 from chfem.cli.plot import plot
 from chfem.cli.run import run
+from chfem.cli.startup import shorten_imports
 from chfem.cli.sweep import sweep
 from chfem.errors import ChfemError
 from chfem.job.interruptions import ignore_signals
@@ -45,6 +47,7 @@ class _Warnings(logging.Handler):
 
 
 def main() -> None:
+    shorten_imports()
     logger = logging.getLogger("chfem")
     logger.addHandler(_Warnings())
     logger.propagate = False
@@ -92,4 +95,5 @@ def _exit(status: int) -> NoReturn:
         sys.stderr.flush()
     except OSError:  # Python would try again as it ends, and turn the status into 120
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+    gc.freeze()  # or Python searches all objects for cycles, several times, as it ends
     sys.exit(status)

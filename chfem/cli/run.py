@@ -12,6 +12,7 @@ from chfem.cli.shared import (
     quiet_option,
     set_option,
 )
+from chfem.cli.startup import loading
 from chfem.job.interruptions import hold_signals
 
 
@@ -31,10 +32,11 @@ def run(
     quiet: bool,
 ) -> int:
     """Run a simulation."""
-    settings = load_once(config, overrides)
-    hold_signals()
-    from chfem.job.runner import Job
-    from chfem.system.parallel import enter
+    with loading():
+        settings = load_once(config, overrides)
+        hold_signals()
+        from chfem.job.runner import Job
+        from chfem.system.parallel import enter
 
     job = Job(settings, output, enter(), STARTED, resume=resume, overwrite=overwrite, quiet=quiet)
     return STOPPED if job.execute() == "stopped" else 0
