@@ -68,6 +68,16 @@ def test_run_writes_plain_lines_to_a_log_and_loads_no_renderer(tmp_path, python)
     assert "petsc4py" in finished.stdout and not RENDERERS & set(finished.stdout.split())
 
 
+def test_second_run_on_a_box_loads_only_what_it_uses(tmp_path, python):
+    settings = tiny(1, solver={"preset": "schur"})
+    run(settings, tmp_path / "fills the cache")
+    write_config(tmp_path, settings)
+    finished = python("-c", LOADED, "run", "tiny.yaml")
+    assert finished.returncode == 0, finished.stderr
+    unused = {"dolfinx", "ufl", "scipy", "rich", "email", "packaging"}
+    assert not unused & set(finished.stdout.split())
+
+
 def test_lines_in_a_log_spread_out(tmp_path, monkeypatch, capsys):
     now = [0.0]
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now[0]))
