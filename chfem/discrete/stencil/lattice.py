@@ -102,7 +102,8 @@ class Halo:
 
     def __init__(self, lattice: Lattice, wanted: Ids, comm: MPI.Comm) -> None:
         owners, count = lattice.owners.ravel(), len(lattice.lines)
-        self.ghosts = np.unique(wanted[owners[wanted] != comm.rank])
+        # Without the counts, np.unique imports numpy.ma, which takes longer.
+        self.ghosts, _ = np.unique(wanted[owners[wanted] != comm.rank], return_counts=True)
         place = np.zeros(len(owners), dtype=np.int32)
         place[lattice.lines], place[self.ghosts] = (
             range(count),
