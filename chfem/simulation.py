@@ -59,9 +59,8 @@ class TimeLoop:
             )
         newton = self._stepper.newton
         self.setup, self.snes = Setup(mesh, model, newton.method, newton.options), newton.snes
-        for warning in mesh_warnings(config, model, mesh.size, mesh.volume) + step_warnings(
-            config, model
-        ):
+        warnings = step_warnings(config, model, past.phi, mesh.bounds, self._comm)
+        for warning in mesh_warnings(config, model, mesh.size, mesh.volume) + warnings:
             logger.warning(warning)
 
     def expect_observers(self) -> None:

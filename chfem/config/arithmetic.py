@@ -41,6 +41,22 @@ class Formula:
                 result[block] = evaluate(self.tree, _NUMPY, part)
         return result
 
+    def largest_part(self, **numbers: float) -> float:
+        """The largest size that is met on the way to one value."""
+        sizes = [0.0]
+
+        def noting(operation: Callable) -> Callable:
+            def noted(*operands: Any) -> Any:
+                sizes.append(abs(result := operation(*operands)))
+                return result
+
+            return noted
+
+        values = {name: np.float64(number) for name, number in numbers.items()}
+        with np.errstate(all="ignore"):
+            evaluate(self.tree, {name: noting(op) for name, op in _NUMPY.items()}, values)
+        return float(np.nanmax(sizes))
+
     def to_ufl(self, **expressions: Any) -> Any:
         import ufl
 

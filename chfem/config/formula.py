@@ -4,6 +4,7 @@ import ast
 import difflib
 import math
 import re
+import textwrap
 import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,11 +12,13 @@ from functools import reduce
 from types import MappingProxyType
 
 from chfem.config.arithmetic import ELEMENTARY, Formula
-from chfem.config.tree import Operation, Tree
-from chfem.errors import InputError
+from chfem.config.tree import Operation, Tree, depth, nodes
+from chfem.errors import InputError, SettingError
 
-MAX_LENGTH = 10_000
+MAX_LENGTH = 50_000
 MAX_DEPTH = 200
+MAX_CHAIN = 1_000
+MAX_PARTS = 5_000
 
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
@@ -33,15 +36,55 @@ class FormulaError(InputError, ValueError):
 
 
 def parse_formula(
-    text: str, variables: Sequence[str], parameters: Mapping[str, float] = MappingProxyType({})
+    text: str, variables: Sequence[str], named: Mapping[str, Tree] = MappingProxyType({})
 ) -> Formula:
-    """Check `text`, or raise a FormulaError that says what is wrong with it."""
+    """Check `text`, or raise a FormulaError that says what is wrong with it.
+
+    `named` holds the parameters and the definitions.
+    """
+    formula = Formula(parse_tree(text, variables, named))
+    if _has_no_value(formula.tree):
+        sources = [name for name in names_in(text) if _has_no_value(named.get(name))]
+        raise FormulaError(
+            f"the arithmetic{f' in {sources[0]}' if sources else ''} gives no finite number: "
+            "it passes the limit of 1e308, divides by zero or leaves a function's domain"
+        )
+    if foreign := formula.variables - set(variables):
+        variable = min(foreign)
+        name = next(n for n in names_in(text) if variable in nodes(named.get(n, 0.0)))
+        allowed = f"may use only {', '.join(variables)}" if variables else "must be a number"
+        raise FormulaError(f"{name} depends on {variable}, but this setting {allowed}")
+    if (size := len(nodes(formula.tree))) > MAX_PARTS:
+        cause = f"with its definitions, the formula has {size:,} distinct parts"
+        raise FormulaError(f"{cause}; the limit is {MAX_PARTS:,}")
+    return formula
+
+
+def parse_tree(text: str, variables: Sequence[str], named: Mapping[str, Tree]) -> Tree:
+    """NaN if its numbers give no value, which is no fault in a branch that is never taken."""
     names: dict[str, Tree] = {**CONSTANTS}
-    names |= {_identifier(name): float(value) for name, value in parameters.items()}
+    names |= {
+        identifier(k): v if isinstance(v, str | Operation) else float(v) for k, v in named.items()
+    }
     names |= {name: name for name in variables}
-    if "e" not in parameters and re.search(r"(?<![\w.])e-\d", text):
+    if "e" not in named and re.search(r"(?<![\w.])e-\d", text):
         raise FormulaError("e alone is 2.718...; write a power of ten as in 5e-3, or e - 3 apart")
-    return Formula(_translate(_syntax_tree(text), names, depth=0))
+    return _translate(_syntax_tree(text), names, depth=0)
+
+
+def check_fits_a_form(key: str, formula: Formula) -> None:
+    """UFL works through a formula by recursion, so its limit is lower than NumPy's and C's."""
+    if (size := depth(formula.tree)) > MAX_DEPTH:
+        raise SettingError(
+            key,
+            f"chains {size:,} operations, over the form compiler's limit of {MAX_DEPTH}; "
+            "bracket the terms of long sums in groups",
+        )
+
+
+def names_in(text: str) -> list[str]:
+    found = (node.id for node in ast.walk(_syntax_tree(text)) if isinstance(node, ast.Name))
+    return list(dict.fromkeys(found))
 
 
 def shorten(value: object) -> str:
@@ -50,7 +93,7 @@ def shorten(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _identifier(name: str) -> str:
+def identifier(name: str) -> str:
     """A name as Python's parser reports it. `lambda` is too common in physics to be reserved."""
     return "λ" if name == "lambda" else unicodedata.normalize("NFKC", name)
 
@@ -85,7 +128,10 @@ def _syntax_hint(source: str) -> str:
 
 
 def _too_deep() -> FormulaError:
-    return FormulaError(f"the formula nests or chains more than {MAX_DEPTH} operations, the limit")
+    return FormulaError(
+        f"the formula nests more than {MAX_DEPTH} operations or chains more than {MAX_CHAIN:,}, "
+        "the limits; name its parts in model.definitions"
+    )
 
 
 def _translate(node: ast.expr, names: Mapping[str, Tree], depth: int) -> Tree:
@@ -98,7 +144,7 @@ def _translate(node: ast.expr, names: Mapping[str, Tree], depth: int) -> Tree:
 
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-            return _finite(float(value) if abs(value) < 1e308 else math.inf)
+            return float(value) if abs(value) < 1e308 else math.nan
         case ast.Name(id=name) if name in names:
             return names[name]
         case ast.Name(id=name) if name in FUNCTIONS:
@@ -111,7 +157,7 @@ def _translate(node: ast.expr, names: Mapping[str, Tree], depth: int) -> Tree:
                 return _apply("eq", operand, 0.0)
             return operand if isinstance(sign, ast.UAdd) else _apply("mul", -1.0, operand)
         case ast.BinOp() if type(node.op) in _ARITHMETIC:
-            return _apply(_ARITHMETIC[type(node.op)], *parts(node.left, node.right))
+            return _arithmetic(node, names, depth)
         case ast.Compare() if all(type(op) in _ORDER for op in node.ops):
             if any(isinstance(n, ast.Compare) for m in node.comparators[:-1] for n in ast.walk(m)):
                 # The middle of a chain is used twice, so nesting there doubles the work each time.
@@ -128,7 +174,9 @@ def _translate(node: ast.expr, names: Mapping[str, Tree], depth: int) -> Tree:
             if name not in FUNCTIONS:
                 raise _unknown("function", name, FUNCTIONS)
             return _call(name, parts(*node.args))
-        case ast.Call(func=ast.Name() | ast.Constant() | ast.BinOp(), keywords=[]):
+        case ast.Call(func=ast.Name(id=name), keywords=[]):
+            raise FormulaError(f"a * is missing before a bracket, or {name} takes no arguments")
+        case ast.Call(func=ast.Constant() | ast.BinOp(), keywords=[]):
             raise FormulaError("a * is missing before a bracket")
         case ast.Tuple():
             raise FormulaError("a comma is out of place; write a decimal point, as in 0.5")
@@ -136,6 +184,20 @@ def _translate(node: ast.expr, names: Mapping[str, Tree], depth: int) -> Tree:
         "a formula may hold only numbers, names, + - * / ^, round brackets, comparisons, "
         "if-else and plain functions such as sin(...)"
     )
+
+
+def _arithmetic(node: ast.expr, names: Mapping[str, Tree], depth: int) -> Tree:
+    """A long sum or product leans to the left. It is worked through without recursion."""
+    links = []
+    while isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+        links.append(node)
+        node = node.left
+    if len(links) > MAX_CHAIN:
+        raise _too_deep()
+    tree = _translate(node, names, depth + 1)
+    for link in reversed(links):
+        tree = _apply(_ARITHMETIC[type(link.op)], tree, _translate(link.right, names, depth + 1))
+    return tree
 
 
 def _call(name: str, arguments: list[Tree]) -> Tree:
@@ -156,21 +218,20 @@ def _chain(name: str, operands: list[Tree]) -> Tree:
 
 def _apply(name: str, *operands: Tree) -> Tree:
     """Constant parts are worked out here in floating point, so that 9**9**9 costs nothing."""
+    if any(map(_has_no_value, operands)):
+        test = operands[0]
+        if name == "where" and isinstance(test, float) and not _has_no_value(test):
+            return operands[1 if test else 2]
+        return math.nan
     operation = Operation(name, *operands)
     if all(isinstance(operand, float) for operand in operands):
-        return _finite(float(Formula(operation)()))
-    if name == "div" and operands[1] == 0:
-        raise FormulaError("the formula divides by zero")
-    return operation
+        value = float(Formula(operation)())
+        return value if math.isfinite(value) else math.nan
+    return math.nan if name == "div" and operands[1] == 0 else operation
 
 
-def _finite(value: float) -> float:
-    if not math.isfinite(value):
-        raise FormulaError(
-            "the arithmetic gives no finite number: it passes the limit of 1e308, "
-            "divides by zero or leaves a function's domain"
-        )
-    return value
+def _has_no_value(tree: Tree | None) -> bool:
+    return isinstance(tree, float) and math.isnan(tree)
 
 
 def _unknown(kind: str, name: str, known: Sequence[str]) -> FormulaError:
@@ -178,5 +239,6 @@ def _unknown(kind: str, name: str, known: Sequence[str]) -> FormulaError:
         return FormulaError(f"{name} is not a finite number")
     by_lower_case = {other.lower(): other for other in known}
     close = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
-    advice = f"Did you mean {by_lower_case[close[0]]}?" if close else f"Known: {', '.join(known)}"
+    some = textwrap.shorten(", ".join(known), 200, placeholder=" ...")
+    advice = f"Did you mean {by_lower_case[close[0]]}?" if close else f"Known: {some}"
     return FormulaError(f"{shorten(name)} is not a known {kind}. {advice}")

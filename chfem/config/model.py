@@ -1,24 +1,24 @@
 """The section that gives the material."""
 
-import keyword
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from chfem.config.formula import FUNCTIONS, parse_formula, shorten
-from chfem.config.mesh import AXES
+from chfem.config.formula import Formula, parse_formula
+from chfem.config.names import FIELD_NAMES, check_name, meanings
+from chfem.config.tree import Tree
 from chfem.config.values import (
     FormulaText,
     Number,
     Positive,
     Section,
     to_entries,
+    to_formula_text,
     to_number,
     to_positive,
 )
 from chfem.errors import SettingError
-
-FIELD_NAMES = ("phi", "c")
 
 
 class ModelConfig(Section):
@@ -29,6 +29,11 @@ class ModelConfig(Section):
         default={},
         description="Named numbers for the model's settings and `initial.expression`. "
         "Each may use those before it.",
+    )
+    definitions: dict[str, FormulaText] | None = Field(
+        default=None,
+        description="Named formulas for the model's settings and `initial.expression`. "
+        "Each may use the parameters, and the definitions before it.",
     )
     epsilon: Positive | None = Field(
         default=None, description="ε in the paper's model: f = (φ² − 1)²/(4ε), κ = ε and m = ε."
@@ -45,38 +50,54 @@ class ModelConfig(Section):
         "With `free_energy`, 1 if not given.",
     )
 
+    def formula(self, text: str, variables: Sequence[str] = FIELD_NAMES) -> Formula:
+        """A formula that may use this model's parameters and definitions."""
+        return parse_formula(text, variables, meanings(self.parameters, self.definitions))
+
     @field_validator("parameters", mode="before")
     @classmethod
     def _work_out_parameters(cls, given: Any) -> dict[str, float]:
         parameters: dict[str, float] = {}
         for name, value in to_entries(given, "{chi: 3}").items():
             try:
-                if not name.isidentifier() or (keyword.iskeyword(name) and name != "lambda"):
-                    raise ValueError(f"{shorten(name)} cannot be a name; use letters, digits and _")
-                if name in (*AXES, *FIELD_NAMES, *FUNCTIONS, "pi", "π"):
-                    raise ValueError(f"{name} has its own meaning in formulas; choose another name")
+                check_name(name)
                 parameters[name] = to_number(value, parameters)
             except ValueError as error:
                 raise SettingError(f"model.parameters.{name}", str(error)) from None
         return parameters
 
+    @field_validator("definitions", mode="before")
+    @classmethod
+    def _check_definitions(cls, given: Any, info: ValidationInfo) -> dict[str, str] | None:
+        definitions = {}
+        for name, value in to_entries(given, "{h: c^2*(3 - 2*c)}").items():
+            try:
+                if value is not None:
+                    check_name(name)
+                    definitions[name] = to_formula_text(value)
+            except ValueError as error:
+                raise SettingError(f"model.definitions.{name}", str(error)) from None
+        if "parameters" in info.data:  # else their fault comes first
+            meanings(info.data["parameters"], definitions)
+        return definitions or None
+
     @field_validator("epsilon", "kappa", mode="before")
     @classmethod
     def _work_out_coefficient(cls, value: Any, info: ValidationInfo) -> float:
-        return to_positive(value, info.data.get("parameters"))
+        return to_positive(value, _named(info))
 
     @field_validator("mobility", mode="before")
     @classmethod
     def _work_out_mobility(cls, value: Any, info: ValidationInfo) -> float | str:
-        parameters = info.data.get("parameters", {})
-        if isinstance(value, str) and parse_formula(value, FIELD_NAMES, parameters).variables:
+        named = _named(info)
+        if isinstance(value, str) and parse_formula(value, FIELD_NAMES, named).variables:
             return " ".join(value.split())
-        return to_positive(value, parameters)
+        return to_positive(value, named)
 
     @field_validator("free_energy")
     @classmethod
     def _check_free_energy(cls, text: str, info: ValidationInfo) -> str:
-        parse_formula(text, FIELD_NAMES, info.data.get("parameters", {}))
+        parse_formula(text, FIELD_NAMES, _named(info))
         return text
 
     @model_validator(mode="after")
@@ -94,8 +115,14 @@ class ModelConfig(Section):
         self._resolve("mobility", 1.0)
         used: set[str] = set()
         for key in ("free_energy", "mobility"):
-            used |= parse_formula(str(getattr(self, key)), FIELD_NAMES, self.parameters).variables
+            used |= self.formula(str(getattr(self, key))).variables
             if len(used) > 1:
                 cause = "the model uses both phi and c, which name the same field; keep to one"
                 raise SettingError(f"model.{key}", cause)
         return self
+
+
+def _named(info: ValidationInfo) -> Mapping[str, Tree]:
+    if "parameters" not in info.data:
+        return {}
+    return meanings(info.data["parameters"], info.data.get("definitions"))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from chfem.config.document import Document
-from chfem.config.formula import FormulaError, parse_formula
+from chfem.config.formula import FormulaError, check_fits_a_form
 from chfem.config.initial import InitialConfig
 from chfem.config.mesh import AXES, MeshConfig, WallConfig
 from chfem.config.model import ModelConfig
@@ -84,9 +84,11 @@ class Config(Section):
     @model_validator(mode="after")
     def _check_start(self) -> Self:
         try:
-            parse_formula(self.initial.expression, AXES, self.model.parameters)
+            start = self.model.formula(self.initial.expression, AXES)
         except FormulaError as error:
             raise SettingError("initial.expression", str(error)) from None
+        if self.initial.projection == "ritz":
+            check_fits_a_form("initial.expression", start)
         return self
 
     @model_validator(mode="after")

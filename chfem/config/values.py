@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 
 from chfem.config.formula import parse_formula, shorten
+from chfem.config.tree import Tree
 
 # Products of three such numbers, as in a volume, still fit a float.
 SMALLEST, LARGEST = 1e-100, 1e100
@@ -61,12 +62,12 @@ def suggest(word: str, known: Iterable[str]) -> str | None:
     return close[0] if close else None
 
 
-def to_number(value: Any, parameters: Mapping[str, float] | None = None) -> float:
+def to_number(value: Any, named: Mapping[str, Tree] | None = None) -> float:
     if isinstance(value, str):
         try:
             value = float(value)
         except ValueError:
-            value = float(parse_formula(value, (), parameters or {})())
+            value = float(parse_formula(value, (), named or {})())
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"expected a number, not {describe(value)}")
     if not isinstance(value, int) and not math.isfinite(value):
@@ -76,8 +77,8 @@ def to_number(value: Any, parameters: Mapping[str, float] | None = None) -> floa
     return float(value)
 
 
-def to_positive(value: Any, parameters: Mapping[str, float] | None = None) -> float:
-    number = to_number(value, parameters)
+def to_positive(value: Any, named: Mapping[str, Tree] | None = None) -> float:
+    number = to_number(value, named)
     if number <= 0:
         raise ValueError(f"must be greater than 0, not {number:g}")
     if number < SMALLEST:
@@ -92,7 +93,7 @@ def _to_non_negative(value: Any) -> float:
     return number
 
 
-def _to_formula_text(value: Any) -> str:
+def to_formula_text(value: Any) -> str:
     if isinstance(value, str):
         return " ".join(value.split())
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -199,7 +200,7 @@ def to_entries(value: Any, example: str, most: int = 500) -> dict[str, Any]:
 Number = Annotated[float, _numeric(to_number)]
 Positive = Annotated[float, _numeric(to_positive, exclusiveMinimum=0)]
 NonNegative = Annotated[float, _numeric(_to_non_negative, minimum=0)]
-FormulaText = Annotated[str, _numeric(_to_formula_text)]
+FormulaText = Annotated[str, _numeric(to_formula_text)]
 FilePath = Annotated[
     Path, BeforeValidator(lambda value: to_path(value)), WithJsonSchema({"type": "string"})
 ]

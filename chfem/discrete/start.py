@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chfem.config import Config, InitialConfig
-from chfem.config.formula import Formula, parse_formula
+from chfem.config.formula import Formula
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Unknowns
@@ -69,7 +69,7 @@ def start_key(config: Config) -> str:
 
 
 def start_formula(config: Config) -> Formula:
-    return parse_formula(config.initial.expression, ("x", "y", "z"), config.model.parameters)
+    return config.model.formula(config.initial.expression, ("x", "y", "z"))
 
 
 def values_at(config: Config, model: Model, points: Array, bounds: Array) -> Array:
@@ -78,7 +78,8 @@ def values_at(config: Config, model: Model, points: Array, bounds: Array) -> Arr
         return np.array(start_formula(config)(x=points[:, 0], y=points[:, 1], z=points[:, 2]))
     from chfem.files.field_file import sample_field
 
-    return sample_field(initial.file, points, bounds, initial.range, model.wells or (0.0, 1.0))
+    default_range = model.wells if model.phases else (0.0, 1.0)
+    return sample_field(initial.file, points, bounds, initial.range, default_range)
 
 
 def add_noise(phi: Array, ids: NDArray[np.int64], initial: InitialConfig) -> Array:

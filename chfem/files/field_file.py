@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from chfem.errors import InputError
+from chfem.errors import InputError, SettingError
 from chfem.files.formats.raster import read_array, read_image, sample_grid
 from chfem.files.formats.reading import require_file
 from chfem.files.formats.simplices import format_point, is_flat, simplices_of
@@ -25,7 +25,7 @@ def sample_field(
     points: np.ndarray,
     bounds: np.ndarray,
     value_range: Range | None,
-    default_range: Range,
+    default_range: Range | None,
 ) -> np.ndarray:
     """The file's field at `points`, (n, 3), of a domain whose bounding box is `bounds`, (2, 3).
 
@@ -49,6 +49,9 @@ def sample_field(
         return _sample_run(path, path, value_range, points, bounds)
     require_file(path)
     if suffix in _IMAGES:
+        if not (value_range or default_range):
+            cause = "is missing. An image spans the wells, but this free energy has no finite pair"
+            raise SettingError("initial.range", f"{cause}; give the values of black and white.")
         grid = _mapped(path, read_image(path), value_range or default_range)
         return sample_grid(path, grid, points, bounds)
     if suffix == ".npy":

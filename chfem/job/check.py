@@ -46,7 +46,8 @@ def _findings(config: Config) -> list[tuple[str, str]]:
 
     method = choose_method(config)
     memory = size.memory(method.operators)
-    for warning in mesh_warnings(config, model, size, volume) + step_warnings(config, model):
+    warnings = step_warnings(config, model, phi, bounds, MPI.COMM_SELF)
+    for warning in mesh_warnings(config, model, size, volume) + warnings:
         logger.warning(warning)
     if memory > machine_memory():
         logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)
@@ -65,22 +66,35 @@ def _findings(config: Config) -> list[tuple[str, str]]:
 
 
 def _model_findings(model: Model, level: float, cell_width: float) -> list[tuple[str, str]]:
-    if model.wells is None or model.spinodal is None or model.interface_width is None:
+    if model.phases is None or model.spinodal is None:
         return [("wells", "none: the free energy is convex, so the mixture does not separate")]
     wavelength = model.fastest_wavelength(level)
     fastest = "none: the mean of the start is outside the spinodal range"
     if wavelength is not None:
         rate = model.growth_rate(2 * math.pi / wavelength, level)
         fastest = f"{wavelength:.6g}, growing at the rate {rate:.6g}"
-    width = model.interface_width
+    interface = [("interface", "none, as a phase has no finite well")]
+    if (width := model.interface_width) is not None:
+        interface = [
+            ("interface width", f"{width:.6g}, or {width / cell_width:.3g} cells"),
+            ("interface energy", f"{model.surface_tension:.6g}"),
+        ]
     return [
-        ("wells", "{:.6g} and {:.6g}".format(*model.wells)),
+        ("wells", " and ".join(_well(phase, model) for phase in model.phases)),
         ("spinodal range", "{:.6g} to {:.6g}".format(*model.spinodal)),
         ("convex split", f"S = {model.splitting:.6g}"),
-        ("interface width", f"{width:.6g}, or {width / cell_width:.3g} cells"),
-        ("interface energy", f"{model.surface_tension:.6g}"),
+        *interface,
         ("fastest-growing wavelength", fastest),
     ]
+
+
+def _well(phase: float, model: Model) -> str:
+    if math.isinf(phase):
+        return f"{phase:g} (the free energy levels off)"
+    edge = min(model.domain, key=lambda edge: abs(phase - edge))
+    if math.isfinite(edge) and abs(phase - edge) <= max(1e-280, 2 * math.ulp(edge)):
+        return f"{edge:g} (the edge, to round-off)"
+    return f"{phase:.6g}"
 
 
 def _box(config: Config) -> tuple[MeshSize, float, Array]:

@@ -105,8 +105,14 @@ def _defining_settings(config: Config) -> dict[str, Any]:
     sections["mesh"]["file"] = config.mesh.file and "a file"
     sections["initial"]["file"] = config.initial.file and config.initial.file.name
     return {
-        f"{section}.{key}": "".join(value.split()) if isinstance(value, str) else value
+        f"{section}.{key}": _without_spaces(value)
         for section, settings in sections.items()
         for key, value in settings.items()
         if value is not None
     }
+
+
+def _without_spaces(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_spaces(entry) for key, entry in value.items()}
+    return "".join(value.split()) if isinstance(value, str) else value

@@ -1,17 +1,18 @@
 """From the model's settings to a checked Model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from chfem.config import ModelConfig
-from chfem.config.formula import Formula, parse_formula
-from chfem.config.model import FIELD_NAMES
+from chfem.config.formula import Formula, check_fits_a_form, parse_formula
+from chfem.config.names import FIELD_NAMES
 from chfem.config.tree import nodes
 from chfem.errors import SettingError
 from chfem.model import phases, survey
+from chfem.model.domain import find_domain
 from chfem.model.function import ScalarFunction
 from chfem.model.survey import Array, Interval, unusable
 
@@ -23,7 +24,8 @@ class Model:
     """E = ∫ f(φ) + κ/2 |∇φ|² with mobility m. A convex f has None for all that needs two phases.
 
     With more than two wells, `wells` and `spinodal` are the outermost ones, and the interface is
-    the whole way from the lowest phase to the highest.
+    the whole way from the lowest phase to the highest. An energy that levels off has a phase at
+    infinity, and so a `spinodal` and `phases`, but no `wells` and no interface.
     """
 
     free_energy: ScalarFunction
@@ -31,15 +33,20 @@ class Model:
     kappa: float
     splitting: float  # S = max(0, −min f''), so that f + S φ²/2 is convex
     domain: Interval  # open; f is defined on it
-    wells: Interval | None = None  # the compositions that coexist, by the common tangent
+    phases: Interval | None = None  # the compositions that coexist, by the common tangent
     spinodal: Interval | None = None  # f'' < 0 between these
     surface_tension: float | None = None  # a flat interface's energy per unit area
     interface_width: float | None = None  # the wells' distance over the steepest slope of φ
 
     @property
+    def wells(self) -> Interval | None:
+        """The phases, if both are finite."""
+        return self.phases if self.phases and all(map(math.isfinite, self.phases)) else None
+
+    @property
     def well_magnitude(self) -> float:
-        """The largest |φ| in a well, which sets the round-off in f. 0 for a convex f."""
-        return max(map(abs, self.wells or (0.0,)))
+        """The largest |φ| in a finite well, which sets the round-off in f. 0 for a convex f."""
+        return max(map(abs, filter(math.isfinite, self.phases or ())), default=0.0)
 
     def growth_rate(self, k: float, level: float) -> float:
         """The rate at which a small wave with wave number k grows on a uniform level."""
@@ -76,7 +83,7 @@ def _paper_model(epsilon: float) -> Model:
         kappa=epsilon,
         splitting=1 / epsilon,
         domain=(-math.inf, math.inf),
-        wells=(-1.0, 1.0),
+        phases=(-1.0, 1.0),
         spinodal=(-1 / math.sqrt(3), 1 / math.sqrt(3)),
         surface_tension=2 * math.sqrt(2) / 3,
         interface_width=2 * math.sqrt(2) * epsilon,
@@ -90,9 +97,10 @@ def _general_model(config: ModelConfig) -> Model:
         config.kappa,
     )
     assert kappa is not None
-    domain = survey.find_domain(f)
+    domain = find_domain(f)
     points = survey.sample(f, domain)
-    if where := survey.falls_without_bound(f, points, domain):
+    # As the mass is fixed, f may fall along a straight line.
+    if where := survey.falls_without_bound(f, points, domain, survey.levels_off(f, points, domain)):
         raise unusable(
             f"falls without bound {where}, so there is no equilibrium; "
             "check the sign of the term that is largest there"
@@ -100,27 +108,31 @@ def _general_model(config: ModelConfig) -> Model:
     if f.polynomial is None:
         survey.check_smooth(f, points, domain)
     most_concave = _most_concave_point(f, points, domain)
+    splitting = -float(f.derivative.derivative(most_concave))
+    # So near to a critical point, the barrier between the wells is lost in round-off.
+    if splitting <= 1e-6 * survey.curvature_scale(f, most_concave, points, domain):
+        return Model(f, mobility, kappa, 0.0, domain)
     branches = phases.convex_branches(f, survey.ascending(points, most_concave), domain)
     if len(branches) == 1:
         return Model(f, mobility, kappa, 0.0, domain)
     tangents = phases.common_tangents(f, branches, domain)
-    surface_tension, interface_width = phases.flat_interface(f, kappa, tangents)
-    return Model(
-        free_energy=f,
-        mobility=mobility,
-        kappa=kappa,
-        splitting=-float(f.derivative.derivative(most_concave)),
-        domain=domain,
-        wells=(tangents[0].low, tangents[-1].high),
-        spinodal=(float(branches[0][-1]), float(branches[-1][0])),
-        surface_tension=surface_tension,
-        interface_width=interface_width,
+    low, high = (
+        phases.or_infinite(p, branches, domain) for p in (branches[0][-1], branches[-1][0])
     )
+    model = Model(
+        f, mobility, kappa, splitting, domain, (tangents[0].low, tangents[-1].high), (low, high)
+    )
+    if model.wells is None:
+        return model
+    surface_tension, interface_width = phases.flat_interface(f, kappa, tangents)
+    return replace(model, surface_tension=surface_tension, interface_width=interface_width)
 
 
 def _function(config: ModelConfig, key: str) -> ScalarFunction:
-    formula = parse_formula(str(getattr(config, key)), FIELD_NAMES, config.parameters)
-    function = ScalarFunction(formula)
+    function = ScalarFunction(config.formula(str(getattr(config, key))))
+    polynomial = function.polynomial
+    if key == "mobility" or (polynomial is not None and polynomial.degree() > 4):
+        check_fits_a_form(f"model.{key}", function.formula)
     if (size := len(nodes(function.derivative.derivative.formula.tree))) > MAX_DERIVATIVE_SIZE:
         raise SettingError(
             f"model.{key}",

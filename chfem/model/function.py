@@ -41,6 +41,23 @@ class ScalarFunction:
         return ScalarFunction(Formula(differentiate(self.formula.tree, name)))
 
     @cached_property
+    def size_of_terms(self) -> "ScalarFunction":
+        """What the function would be if none of its terms cancelled. It sets the round-off."""
+        sizes: dict[Tree, Tree] = {}
+        for node in nodes(self.formula.tree):
+            match node:
+                case Operation(name="add" | "sub" | "mul", operands=(u, v)):
+                    size = Operation("mul" if node.name == "mul" else "add", sizes[u], sizes[v])
+                case Operation(name="div", operands=(u, v)):
+                    size = Operation("div", sizes[u], Operation("abs", v))
+                case Operation(name="where", operands=(test, u, v)):
+                    size = Operation("where", test, sizes[u], sizes[v])
+                case _:
+                    size = Operation("abs", node)
+            sizes[node] = size
+        return ScalarFunction(Formula(sizes[self.formula.tree]))
+
+    @cached_property
     def polynomial(self) -> Polynomial | None:
         """The function multiplied out in exact arithmetic, if it is a polynomial."""
         try:

@@ -1,4 +1,4 @@
-"""A numerical survey of a free energy: where it is defined, and whether it can be simulated.
+"""A numerical survey of a free energy: whether it can be simulated.
 
 Nothing is known about the units of φ or f, so samples span sixty decades, crowd towards the ends
 of the domain, and every tolerance is relative.
@@ -10,8 +10,6 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chfem.config.formula import Formula
-from chfem.config.tree import nodes
 from chfem.errors import SettingError
 from chfem.model.function import ScalarFunction
 
@@ -26,7 +24,7 @@ def ascending(*parts: ArrayLike) -> Array:
 
 
 _DECADES = np.logspace(-30, 30, 3001)
-_EVERYWHERE = ascending(-_DECADES, _DECADES, np.arange(-2048, 2049) / 1024)
+EVERYWHERE = ascending(-_DECADES, _DECADES, np.arange(-2048, 2049) / 1024)
 _OUTERMOST = 25  # samples at each end that show a function's trend there
 
 
@@ -34,38 +32,11 @@ def unusable(cause: str) -> SettingError:
     return SettingError("model.free_energy", cause)
 
 
-def find_domain(f: ScalarFunction) -> Interval:
-    """The open interval on which f is finite; of several, the one nearest to 1/2."""
-    if f.polynomial is not None:
-        return -math.inf, math.inf
-    finite = np.isfinite(f(_EVERYWHERE))
-    inner = finite & np.roll(finite, 1) & np.roll(finite, -1)
-    if not inner.any():
-        raise unusable("is not finite anywhere; check the arguments of log and sqrt, and divisors")
-    centre = np.argmin(np.where(inner, np.abs(_EVERYWHERE - 0.5), np.inf))
-    gaps = np.flatnonzero(~finite)
-    below, above = gaps[gaps < centre], gaps[gaps > centre]
-    low = _edge(f, below[-1] + 1, below[-1]) if below.size else -math.inf
-    high = _edge(f, above[0] - 1, above[0]) if above.size else math.inf
-    return low, high
-
-
-def _edge(f: ScalarFunction, inner_sample: int, outer_sample: int) -> float:
-    inside, outside = float(_EVERYWHERE[inner_sample]), float(_EVERYWHERE[outer_sample])
-    for _ in range(60):
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if np.isfinite(f(middle)) else (inside, middle)
-    parts = [ScalarFunction(Formula(node))(inside) for node in nodes(f.formula.tree)]
-    if np.nanmax(np.abs(parts)) > 1e300 and abs(inside) > 1e-20:  # an overflow, not an end
-        return math.copysign(math.inf, outer_sample - inner_sample)
-    return min(outside, inside, key=lambda edge: len(repr(edge)))
-
-
 def sample(f: ScalarFunction, domain: Interval) -> Array:
     """Ascending points of the domain at which f and two derivatives are finite."""
     low, high = domain
     offsets = np.concatenate([np.logspace(-300, -31, 270), _DECADES])
-    parts = [_EVERYWHERE, low + offsets, high - offsets]
+    parts = [EVERYWHERE, low + offsets, high - offsets]
     if math.isfinite(high - low):
         parts.append(np.linspace(low, high, 2049))
     if f.polynomial is not None and f.polynomial.degree() > 2:
@@ -93,13 +64,34 @@ def typical_size(values: Array, points: Array, domain: Interval) -> float:
     return float(np.sort(np.interp(np.linspace(low, high, 33), points, np.abs(values)))[16])
 
 
-def falls_without_bound(g: ScalarFunction, points: Array, domain: Interval) -> str | None:
+def curvature_scale(f: ScalarFunction, at: ArrayLike, points: Array, domain: Interval) -> Array:
+    """The size beside which f'' may be negligible. Either estimate alone can be far too large."""
+    curvature = f.derivative.derivative
+    if f.polynomial is not None:
+        return np.zeros_like(at)
+    return np.fmin(curvature.size_of_terms(at), typical_size(curvature(points), points, domain))
+
+
+def levels_off(f: ScalarFunction, points: Array, domain: Interval) -> tuple[bool, bool]:
+    """For each end, whether it is infinite and the slope of f tends to a limit there."""
+    outer = points[[[0, _OUTERMOST], [-1, -1 - _OUTERMOST]]]
+    curvature = f.derivative.derivative
+    last, before = np.abs(outer * curvature(outer)).T
+    round_off = 1e-12 * np.abs(outer * curvature.size_of_terms(outer))[:, 0]
+    low, high = np.isinf(domain) & (last <= np.maximum(0.99 * before, round_off))
+    return bool(low), bool(high)
+
+
+def falls_without_bound(
+    g: ScalarFunction, points: Array, domain: Interval, exempt: tuple[bool, bool] = (False, False)
+) -> str | None:
     """Says towards which end, if g is still falling to new depths at the outermost samples."""
     values = g(points)
     inner = values[_OUTERMOST:-_OUTERMOST].min()
     floor = min(inner, 0) * 1.001 - 1e-9 * typical_size(values, points, domain)
-    for end, outer in zip(domain, (values[:_OUTERMOST], values[-_OUTERMOST:]), strict=True):
-        if outer.min() < floor:
+    outermost = values[:_OUTERMOST], values[-_OUTERMOST:]
+    for end, outer, is_exempt in zip(domain, outermost, exempt, strict=True):
+        if outer.min() < floor and not is_exempt:
             return f"towards {end:g}" if math.isfinite(end) else f"towards {end:+}inity"
     return None
 
@@ -112,10 +104,16 @@ def check_smooth(f: ScalarFunction, points: Array, domain: Interval) -> None:
         points = points[np.abs(points - end) > max(1e-6 * abs(end), 1e-30)]
     if not points.size:
         return
-    for g, fault in ((f, "jumps"), (f.derivative, "has a kink")):
+    # Published coefficients are rounded, so their pieces join only to a few digits. That is
+    # harmless if it is small beside the fall of f' that drives the phases apart.
+    slopes, concavity = f.derivative(points), -f.derivative.derivative(points).min()
+    fall = np.max(np.maximum.accumulate(slopes) - slopes) if concavity > 0 else 0.0
+    barrier = fall * (fall / concavity) if fall else 0.0
+    for g, fault, scale in ((f, "jumps", barrier), (f.derivative, "has a kink", fall)):
         values = g(points)
         size = np.maximum(np.abs(values[:-1]), np.abs(values[1:]))
         tolerance = 1e-7 * (size + typical_size(values, points, domain))
+        tolerance += 1e-3 * scale + 1e-13 * np.fmin(g.size_of_terms(points)[1:], 1e300)
         left, right = points[:-1], points[1:]
         for _ in range(45):
             middle = (left + right) / 2

@@ -68,12 +68,15 @@ def test_the_manual_names_every_function():
 
 
 def test_the_manuals_examples_load(tmp_path):
-    whole, part = re.findall(r"```yaml\n(.*?)```", manual(), re.DOTALL)
+    whole, part, defined = re.findall(r"```yaml\n(.*?)```", manual(), re.DOTALL)
     path = tmp_path / "example.yaml"
     path.write_text(whole)
     assert load_config(path).time.step == 3.125e-5
     path.write_text(part)
     assert load_config(path, ["mesh.cells=[4,4]", "time={step: 1, end: 1}"]).model.epsilon == 0.02
+    path.write_text(defined)
+    model = load_config(path, ["mesh.cells=[4,4]", "time={step: 1, end: 1}"]).model
+    assert model.formula(model.mobility)(c=0.5) == 0.6
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ VALUES = {
     "1 if x > 1 else 2 if y > 1 else 3": 2,
     "2×y² − π·x\n + 1E-1": 8.1 - math.pi / 2,
     "7": 7,
+    "x if a < 4 else sqrt(a - 4)/0": 0.5,
 }
 
 
@@ -83,13 +84,15 @@ def test_values_outside_a_functions_domain_are_not_finite_and_raise_no_warning()
         ("", "empty"),
         ("nan", "not a finite number"),
         ("x/0", "divides by zero"),
+        ("x if x < 4 else sqrt(-1)", "no finite number"),
+        ("1/(1e300*1e300)", "no finite number"),
         ("9**9**9", "limit of 1e308"),
         pytest.param("(" * 3000 + "x" + ")" * 3000, "200 operations", id="brackets"),
         pytest.param("-" * 9000 + "x", "200 operations", id="signs"),
-        pytest.param("x" + "+x" * 4000, "200 operations", id="sum"),
+        pytest.param("x" + "+x" * 4000, "chains more than 1,000", id="sum"),
         pytest.param("min(x" + ",x" * 4000 + ")", "200 operations", id="arguments"),
         pytest.param("(0<" * 60 + "x" + "<1)" * 60, "join them with and", id="chains"),
-        pytest.param("1" * 10_001, "limit is 10,000", id="length"),
+        pytest.param("1" * 50_001, "limit is 50,000", id="length"),
     ],
 )
 def test_anything_else_is_refused_with_its_cause(text, cause):

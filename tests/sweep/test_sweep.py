@@ -64,6 +64,14 @@ def signal_at(step, monkeypatch):
     monkeypatch.setattr("chfem.job.progress.Progress.show", show)
 
 
+def test_a_sweep_varies_a_definition(study, tmp_path):
+    model = "{definitions: {h: 0, g: h + 1}, free_energy: g*c^2, kappa: 1}"
+    start = f"set:\n  model: {model}\n  initial.expression: 1\n"
+    sweep(study(start + "cross:\n  model.definitions.h: [c^2/2, 2*c^2]\n"))
+    runs = map(chfem.open_run, (path.parent for path in tmp_path.glob("out/**/run.json")))
+    assert sorted(run.history["energy"][0] for run in runs) == pytest.approx([1.5, 3])
+
+
 def test_crossed_lists_multiply_and_paired_lists_go_in_step(study):
     pair = "pair:\n  mesh.cells: [[4, 4], [8, 8]]\n  time.step: [0.1/4, 0.1/8]\n"
     plan = load_study(study("set: {time.end: 0.1}\n" + TWO_RUNS + pair))

@@ -59,7 +59,8 @@ class Assembled(Discretisation[Sparse]):
         assembly = self.assembly
         phi = assembly.function("phi")
         # φ overshoots the wells a little, and there a mobility may be negative or NaN.
-        weight = ufl.conditional(ufl.gt(mobility.to_ufl(phi), 0), mobility.to_ufl(phi), 0)
+        value = mobility.to_ufl(phi)
+        weight = ufl.conditional(ufl.gt(value, 0), value, 0)
         form = scheme.stiffness(assembly.trial, assembly.test, weight)
         compiled = compile_form(scheme.with_degree(form, scheme.MOBILITY_DEGREE), assembly.comm)
 
