@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chfem.config.tree import Operations, Tree, evaluate, nodes
+from chfem.errors import SettingError
 
 ELEMENTARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "sqrt")
 COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
+MAX_FORM_CHAIN, MAX_FORM_SIZE = 200, 20_000
 _BLOCK = 16_000  # values at a time, so that the intermediate ones stay in the cache
 
 
@@ -56,6 +58,17 @@ class Formula:
         with np.errstate(all="ignore"):
             evaluate(self.tree, {name: noting(op) for name, op in _NUMPY.items()}, values)
         return float(np.nanmax(sizes))
+
+    def check_fits_a_form(self, key: str) -> None:
+        """UFL recurses through a formula, and visits a shared part each time that it is used."""
+        for combine, limit, cause in [
+            (max, MAX_FORM_CHAIN, "chains more than {:,} operations"),
+            (sum, MAX_FORM_SIZE, "has more than {:,} operations with its definitions written out"),
+        ]:
+            counting = dict.fromkeys(_NUMPY, lambda *counts, by=combine: 1 + by(counts))
+            if evaluate(self.tree, counting, dict.fromkeys(self.variables, 0), lambda _: 0) > limit:
+                advice = "simplify it, or bracket the terms of long sums in groups"
+                raise SettingError(key, f"{cause.format(limit)}, the limit in a form; {advice}")
 
     def to_ufl(self, **expressions: Any) -> Any:
         import ufl

@@ -12,8 +12,8 @@ from functools import reduce
 from types import MappingProxyType
 
 from chfem.config.arithmetic import ELEMENTARY, Formula
-from chfem.config.tree import Operation, Tree, depth, nodes
-from chfem.errors import InputError, SettingError
+from chfem.config.tree import Operation, Tree, nodes
+from chfem.errors import InputError
 
 MAX_LENGTH = 50_000
 MAX_DEPTH = 200
@@ -70,16 +70,6 @@ def parse_tree(text: str, variables: Sequence[str], named: Mapping[str, Tree]) -
     if "e" not in named and re.search(r"(?<![\w.])e-\d", text):
         raise FormulaError("e alone is 2.718...; write a power of ten as in 5e-3, or e - 3 apart")
     return _translate(_syntax_tree(text), names, depth=0)
-
-
-def check_fits_a_form(key: str, formula: Formula) -> None:
-    """UFL works through a formula by recursion, so its limit is lower than NumPy's and C's."""
-    if (size := depth(formula.tree)) > MAX_DEPTH:
-        raise SettingError(
-            key,
-            f"chains {size:,} operations, over the form compiler's limit of {MAX_DEPTH}; "
-            "bracket the terms of long sums in groups",
-        )
 
 
 def names_in(text: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from chfem.config.document import Document
-from chfem.config.formula import FormulaError, check_fits_a_form
+from chfem.config.formula import FormulaError
 from chfem.config.initial import InitialConfig
 from chfem.config.mesh import AXES, MeshConfig, WallConfig
 from chfem.config.model import ModelConfig
@@ -88,7 +88,7 @@ class Config(Section):
         except FormulaError as error:
             raise SettingError("initial.expression", str(error)) from None
         if self.initial.projection == "ritz":
-            check_fits_a_form("initial.expression", start)
+            start.check_fits_a_form("initial.expression")
         return self
 
     @model_validator(mode="after")

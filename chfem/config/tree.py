@@ -11,13 +11,11 @@ class Operation:
 
     name: str
     operands: tuple["Tree", ...]
-    depth: int  # the longest chain of operations in it
     _existing: ClassVar[WeakValueDictionary] = WeakValueDictionary()
 
     def __new__(cls, name: str, *operands: "Tree") -> Self:
         fresh = super().__new__(cls)
         fresh.name, fresh.operands = name, operands
-        fresh.depth = 1 + max(map(depth, operands))
         return cls._existing.setdefault((name, *map(_key, operands)), fresh)
 
     def __reduce__(self) -> tuple:
@@ -40,10 +38,6 @@ class Operation:
 
 Tree = float | str | Operation  # a number, a variable's name, or an operation on trees
 Operations = Mapping[str, Callable[..., Any]]
-
-
-def depth(tree: Tree) -> int:
-    return tree.depth if isinstance(tree, Operation) else 0
 
 
 def nodes(tree: Tree) -> list[Tree]:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from chfem.config import ModelConfig
-from chfem.config.formula import Formula, check_fits_a_form, parse_formula
+from chfem.config.formula import Formula, parse_formula
 from chfem.config.names import FIELD_NAMES
 from chfem.config.tree import nodes
 from chfem.errors import SettingError
@@ -132,7 +132,7 @@ def _function(config: ModelConfig, key: str) -> ScalarFunction:
     function = ScalarFunction(config.formula(str(getattr(config, key))))
     polynomial = function.polynomial
     if key == "mobility" or (polynomial is not None and polynomial.degree() > 4):
-        check_fits_a_form(f"model.{key}", function.formula)
+        function.formula.check_fits_a_form(f"model.{key}")
     if (size := len(nodes(function.derivative.derivative.formula.tree))) > MAX_DERIVATIVE_SIZE:
         raise SettingError(
             f"model.{key}",

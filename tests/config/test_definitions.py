@@ -5,7 +5,7 @@ import re
 import pytest
 from pytest import approx
 
-from chfem.config import dump_config, load_config
+from chfem.config import ModelConfig, dump_config, load_config
 from chfem.errors import InputError
 from chfem.model import build_model
 
@@ -92,6 +92,12 @@ def test_definitions_that_each_use_the_last_twice_stay_cheap(path):
     }
     model = build_model(load_config(path, {"model": section, "initial": None}).model)
     assert model.splitting == approx(1.5)
+    section |= {
+        "definitions": dict(list(section["definitions"].items())[:31]),
+        "free_energy": "c^2",
+    }
+    with pytest.raises(InputError, match="mobility: has more than 20,000 operations"):
+        build_model(ModelConfig(**section, mobility="h30"))
 
 
 @pytest.mark.parametrize(
@@ -103,5 +109,5 @@ def test_definitions_that_each_use_the_last_twice_stay_cheap(path):
     ],
 )
 def test_a_chain_that_the_form_compiler_cannot_take_is_refused_by_name(path, change):
-    with pytest.raises(InputError, match=f"{next(iter(change))}: chains 25. operations"):
+    with pytest.raises(InputError, match=f"{next(iter(change))}: chains more than 200"):
         build_model(load_config(path, change).model)

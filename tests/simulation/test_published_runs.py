@@ -83,12 +83,12 @@ def test_a_run_with_definitions_is_the_plain_one_and_resumes_only_with_them(tmp_
 @pytest.mark.slow
 @pytest.mark.parametrize("operators", ["assembled", "auto"])
 def test_a_long_chain_of_definitions_passes_through_the_form_compiler(operators):
-    halves = {f"{name}{n + 1}": f"{name}{n}/4 + {name}{n}*0.75" for name in "hw" for n in range(60)}
+    halves = {f"{name}{n + 1}": f"{name}{n}/4 + {name}{n}*0.75" for name in "hw" for n in range(11)}
     chained = {
         "model.definitions": {"h0": "1 + phi^2", "w0": "0.4*cos(pi*x)"} | halves,
-        "model.mobility": "h60",
-        "model.free_energy": "(2 - h60)^3 + phi^8",
-        "initial.expression": "w60",
+        "model.mobility": "h11",
+        "model.free_energy": "(2 - h11)^3 + phi^8",
+        "initial.expression": "w11",
     }
     plain = {
         "model.mobility": "1 + phi^2",
