@@ -38,7 +38,7 @@ class InitialConfig(Section):
     )
     file: FilePath | None = Field(
         default=None,
-        description="An image, a .npy or .vtu file, or an earlier run, instead of a formula.",
+        description="An image, an array, a mesh's field or an earlier run, instead of a formula.",
     )
     range: Range | None = Field(
         default=None,

@@ -38,9 +38,15 @@ class MeshConfig(Section):
         "`crossed` along both (2D only).",
     )
     periodic: Annotated[tuple[Axis, ...], listed("[x, y]", 0, 3)] = Field(
-        default=(), description="The axes along which a box is periodic, such as `[x, y]`."
+        default=(),
+        description="The axes along which the mesh is periodic, such as `[x, y]`. A file's "
+        "opposite sides must match.",
     )
     file: FilePath | None = Field(default=None, description="A mesh file to use instead of a box.")
+    scale: Annotated[float, between(1e-30, 1e30)] | None = Field(
+        default=None,
+        description="Multiplies a file's coordinates: `1e-9` if it is in nm and the model in m.",
+    )
     refine: Annotated[int, whole(0, 20)] = Field(
         default=0, description="How many times every edge of the mesh is halved."
     )
@@ -55,12 +61,14 @@ class MeshConfig(Section):
     @model_validator(mode="after")
     def _check_box_or_file(self) -> Self:
         if self.file is not None:
-            for key in ("cells", "size", "diagonal", "periodic"):
+            for key in ("cells", "size", "diagonal"):
                 if getattr(self, key) != MeshConfig.model_fields[key].default:
                     raise SettingError(f"mesh.{key}", "is for a box; remove it or mesh.file")
             return self
         if self.cells is None:
             raise SettingError("mesh", "give cells, such as [64, 64], or a file")
+        if self.scale is not None:
+            raise SettingError("mesh.scale", "is for a mesh file; give a box's sides as mesh.size")
         dimension = len(self.cells)
         if self.size is not None and len(self.size) != dimension:
             cause = (

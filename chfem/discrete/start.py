@@ -78,8 +78,8 @@ def values_at(config: Config, model: Model, points: Array, bounds: Array) -> Arr
         return np.array(start_formula(config)(x=points[:, 0], y=points[:, 1], z=points[:, 2]))
     from chfem.files.field_file import sample_field
 
-    default_range = model.wells if model.phases else (0.0, 1.0)
-    return sample_field(initial.file, points, bounds, initial.range, default_range)
+    wells = model.wells if model.phases else (0.0, 1.0)
+    return sample_field(initial.file, points, bounds, initial.range, wells, config.mesh.scale)
 
 
 def add_noise(phi: Array, ids: NDArray[np.int64], initial: InitialConfig) -> Array:

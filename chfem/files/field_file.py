@@ -1,7 +1,5 @@
-"""A starting field from an image, an array, a VTU file or an earlier run."""
+"""A starting field from an image, an array, a file with a mesh or an earlier run."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +7,13 @@ import numpy as np
 from chfem.errors import InputError, SettingError
 from chfem.files.formats.raster import read_array, read_image, sample_grid
 from chfem.files.formats.reading import require_file
-from chfem.files.formats.simplices import format_point, is_flat, simplices_of
-from chfem.files.formats.vtu import read_vtu
-from chfem.files.interpolation import LinearField, OutsideMesh, on_lattice
+from chfem.files.formats.simplices import format_point, is_flat
+from chfem.files.interpolation import OutsideMesh
+from chfem.files.stored_field import StoredField, field_in, field_of_run
 
 Range = tuple[float, float]
 
 _IMAGES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
-_GRIDS = (".vtu", ".pvtu")
-_BOX_MISMATCH = 0.1  # of the longest side; a coarse mesh of a round shape has a smaller box
 
 
 def sample_field(
@@ -26,6 +22,7 @@ def sample_field(
     bounds: np.ndarray,
     value_range: Range | None,
     default_range: Range | None,
+    scale: float | None = None,
 ) -> np.ndarray:
     """The file's field at `points`, (n, 3), of a domain whose bounding box is `bounds`, (2, 3).
 
@@ -41,31 +38,43 @@ def sample_field(
     Other files keep their values, unless `value_range` is given: then their least and greatest
     values are mapped onto it.
 
-    A field on a mesh is not stretched: its domain must be this one. A point far outside it is
-    an error, the only one that depends on `points`.
+    A field on a mesh is not stretched: its domain must be this one, as it is or times the
+    mesh's `scale`. A point far outside it is an error, the only one that depends on `points`.
     """
-    suffix = path.suffix.lower()
-    if path.is_dir():
-        return _sample_run(path, path, value_range, points, bounds)
-    require_file(path)
-    if suffix in _IMAGES:
-        if not (value_range or default_range):
-            cause = "is missing. An image spans the wells, but this free energy has no finite pair"
-            raise SettingError("initial.range", f"{cause}; give the values of black and white.")
-        grid = _mapped(path, read_image(path), value_range or default_range)
-        return sample_grid(path, grid, points, bounds)
-    if suffix == ".npy":
-        return sample_grid(path, _mapped(path, read_array(path), value_range), points, bounds)
-    if suffix in _GRIDS:
-        vertices, cells, values = _vtu_field(path)
-    elif path.name == "fields.pvd":
-        return _sample_run(path, path.parent, value_range, points, bounds)
-    else:
+    if not path.is_dir():
+        require_file(path)
+        if path.suffix.lower() in _IMAGES:
+            if not (value_range := value_range or default_range):
+                cause = "is missing. An image spans the wells, but this free energy has no finite"
+                raise SettingError(
+                    "initial.range", f"{cause} pair; give the values of black and white."
+                )
+            return sample_grid(path, _mapped(path, read_image(path), value_range), points, bounds)
+        if path.suffix.lower() == ".npy":
+            return sample_grid(path, _mapped(path, read_array(path), value_range), points, bounds)
+    field = _read(path)
+    values = _mapped(path, field.values, value_range)
+    factor, lift = _placing(path, field, bounds, scale)
+    try:
+        return field.interpolate(values, (points - lift) / factor)
+    except OutsideMesh as error:
+        raise InputError(
+            f"{path} covers another domain: it has no cell near the mesh's point "
+            f"{format_point(error.point * factor + lift)}. Use a mesh of the same shape."
+        ) from None
+
+
+def _read(path: Path) -> StoredField:
+    if path.is_dir() or path.name == "fields.pvd":
+        return field_of_run(path if path.is_dir() else path.parent)
+    from chfem.files.formats.kinds import FIELD_READERS  # here, as it is slow to import
+
+    if path.suffix.lower() not in FIELD_READERS:
         raise InputError(
             f"{path} is not a kind of file that a run can start from. Use an earlier run's "
-            f"folder or its fields.pvd, or one of {', '.join((*_IMAGES, '.npy', *_GRIDS))}."
+            f"folder or its fields.pvd, or one of {', '.join((*_IMAGES, '.npy', *FIELD_READERS))}."
         )
-    return _sample_mesh(path, vertices, cells, _mapped(path, values, value_range), points, bounds)
+    return field_in(path, FIELD_READERS[path.suffix.lower()](path))
 
 
 def _mapped(path: Path, values: np.ndarray, onto: Range | None) -> np.ndarray:
@@ -85,70 +94,20 @@ def _mapped(path: Path, values: np.ndarray, onto: Range | None) -> np.ndarray:
     return (1 - fraction) * onto[0] + fraction * onto[1]
 
 
-def _sample_run(
-    path: Path, folder: Path, value_range: Range | None, points: np.ndarray, bounds: np.ndarray
-) -> np.ndarray:
-    from chfem.files.results import LatticeSnapshot, open_run
+def _placing(
+    path: Path, field: StoredField, bounds: np.ndarray, scale: float | None
+) -> tuple[float, np.ndarray]:
+    """The factor and then the shift that put the file's box on the mesh's."""
+    box = field.box
 
-    last = open_run(folder).snapshot(-1)
-    values = _mapped(path, last.phi, value_range)
-    if not isinstance(last, LatticeSnapshot):
-        return _sample_mesh(path, last.points, last.cells, values, points, bounds)
-    box = last.bounds
-    if last.is_flat and is_flat(bounds):
-        box[:, 2] = bounds[0, 2]
-    return _sample(path, partial(on_lattice, last.lattice, values), box, points, bounds)
+    def lift(factor: float) -> np.ndarray:  # a flat mesh loses its z on reading
+        return (bounds[0] - factor * box[0]) * [0, 0, is_flat(box) and is_flat(bounds)]
 
-
-def _vtu_field(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    mesh = read_vtu(path)
-    vertices, cells = simplices_of(mesh, path)
-    scalars = {
-        name: values.ravel()
-        for name, values in mesh.point_data.items()
-        if values.size == len(vertices) and not name.startswith("vtk")
-    }
-    names = ["phi"] if "phi" in scalars else ["c"] if "c" in scalars else list(scalars)
-    if len(names) != 1:
-        raise InputError(
-            f"{path} has {'the scalars ' + ', '.join(names) if names else 'no scalar'} as point "
-            "data. Save the field as point data named phi or c."
-        )
-    used, renumbered = np.unique(cells, return_inverse=True)
-    values = scalars[names[0]][used].astype(np.float64)
-    return vertices[used], renumbered.reshape(cells.shape), values
-
-
-def _sample_mesh(
-    path: Path,
-    vertices: np.ndarray,
-    cells: np.ndarray,
-    values: np.ndarray,
-    points: np.ndarray,
-    bounds: np.ndarray,
-) -> np.ndarray:
-    if is_flat(vertices) and is_flat(bounds):  # a flat mesh loses its z on reading
-        vertices = np.column_stack([vertices[:, :2], np.full(len(vertices), bounds[0, 2])])
-    box = np.array([vertices.min(axis=0), vertices.max(axis=0)])
-    return _sample(path, LinearField(vertices, cells, values), box, points, bounds)
-
-
-def _sample(
-    path: Path,
-    field: Callable[[np.ndarray], np.ndarray],
-    box: np.ndarray,
-    points: np.ndarray,
-    bounds: np.ndarray,
-) -> np.ndarray:
-    if np.abs(box - bounds).max() > _BOX_MISMATCH * np.ptp(bounds, axis=0).max():
+    gaps = {f: np.abs(f * box + lift(f) - bounds).max() for f in (1.0, scale or 1.0)}
+    factor = min(gaps, key=gaps.__getitem__)
+    if not gaps[factor] <= field.mismatch * np.ptp(bounds, axis=0).max():
         raise InputError(
             f"{path} covers another domain: {' to '.join(map(format_point, box))}, where the mesh "
             f"spans {' to '.join(map(format_point, bounds))}. Use the same shape and units."
         )
-    try:
-        return field(points)
-    except OutsideMesh as error:
-        raise InputError(
-            f"{path} covers another domain: it has no cell near the mesh's point "
-            f"{format_point(error.point)}. Use a mesh of the same shape."
-        ) from None
+    return factor, lift(factor)

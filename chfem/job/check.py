@@ -111,11 +111,10 @@ def _box(config: Config) -> tuple[MeshSize, float, Array]:
 
 
 def _mesh_file(config: Config) -> tuple[MeshSize, float, Array]:
-    assert config.mesh.file is not None
-    chunk = MeshChunk.read(MPI.COMM_SELF, config.mesh.file)
+    chunk = MeshChunk.read(MPI.COMM_SELF, config.mesh)
     chunk.named_walls(config.boundary)
     points = chunk.points.local
-    size = chunk.size().refined(config.mesh.refine)
+    size = chunk.size(chunk.twins(config.mesh.periodic)).refined(config.mesh.refine)
     return size, float(simplex_sizes(points[chunk.cells]).sum()), _in_3d(points)
 
 

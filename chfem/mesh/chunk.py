@@ -1,17 +1,20 @@
 """A simplex mesh as plain arrays spread over the ranks, before it is partitioned."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from pathlib import Path
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from chfem.config import MeshConfig
 from chfem.errors import SettingError
-from chfem.mesh.blocks import BlockArray, Ids, in_blocks
+from chfem.mesh.blocks import BlockArray, Ids, in_blocks, own_block
 from chfem.mesh.size import MeshSize
 from chfem.system.parallel import together
+
+logger = logging.getLogger("chfem")
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
@@ -23,16 +26,20 @@ class MeshChunk:
     points: BlockArray
     cells: Ids
     walls: dict[str, Ids]
+    no_walls: dict[str, str] = field(default_factory=dict)  # other names, and what they are
 
     @classmethod
-    def read(cls, comm: MPI.Comm, path: Path) -> "MeshChunk":
+    def read(cls, comm: MPI.Comm, config: MeshConfig) -> "MeshChunk":
         """Mesh files are serial formats: rank 0 reads one, deals it out and lets go of it."""
+        assert config.file is not None
         shares = None
         with together(comm):
             if comm.rank == 0:
                 from chfem.files.mesh_file import read_mesh_file
 
-                mesh = read_mesh_file(path)
+                mesh = read_mesh_file(config.file, config.scale, config.periodic)
+                for warning in mesh.warnings:
+                    logger.warning("%s", warning)
                 points, cells = in_blocks(comm, mesh.points), in_blocks(comm, mesh.cells)
                 walls = {name: in_blocks(comm, facets) for name, facets in mesh.walls.items()}
                 shares = [
@@ -41,11 +48,12 @@ class MeshChunk:
                         points[rank],
                         cells[rank],
                         {name: blocks[rank] for name, blocks in walls.items()},
+                        mesh.no_walls,
                     )
                     for rank in range(comm.size)
                 ]
-        size, own_points, own_cells, own_walls = comm.scatter(shares, root=0)
-        return cls(BlockArray(comm, size, own_points), own_cells, own_walls)
+        size, own_points, own_cells, own_walls, no_walls = comm.scatter(shares, root=0)
+        return cls(BlockArray(comm, size, own_points), own_cells, own_walls, no_walls)
 
     def bounds(self) -> NDArray[np.float64]:
         """The lower and the upper corner of the bounding box, in 3D."""
@@ -57,15 +65,34 @@ class MeshChunk:
         comm.Allreduce(MPI.IN_PLACE, corners[1], op=MPI.MAX)
         return corners
 
-    def size(self) -> MeshSize:
-        cells = self.points.comm.allreduce(len(self.cells))
-        return MeshSize(self.points.size, cells, self.cells.shape[1] - 1)
+    def size(self, twins: BlockArray | None = None) -> MeshSize:
+        comm, count = self.points.comm, self.points.size
+        copies = 0 if twins is None else int((twins.local != own_block(comm, count)).sum())
+        cells = comm.allreduce(len(self.cells))
+        return MeshSize(count, cells, self.cells.shape[1] - 1, comm.allreduce(copies))
+
+    def twins(self, periodic: Sequence[str]) -> BlockArray | None:
+        """For each vertex of a file's mesh, itself or its image on the lower periodic sides."""
+        if not periodic:
+            return None
+        from scipy.spatial import KDTree
+
+        comm, count, points = self.points.comm, self.points.size, self.points.local
+        twins = ids = own_block(comm, count)
+        for axis in map("xyz".index, periodic):
+            near, far = (points[:, axis] == end for end in self.bounds()[:, axis])
+            places = np.delete(points, axis, axis=1)
+            side, side_ids = (np.concatenate(comm.allgather(a[near])) for a in (places, ids))
+            images = ids.copy()
+            images[far] = side_ids[KDTree(side).query(places[far])[1]]
+            twins = BlockArray(comm, count, images).fetch(twins)
+        return BlockArray(comm, count, twins)
 
     def named_walls(self, names: Iterable[str]) -> list[Ids]:
         """The facets of physical groups, or of sides of the bounding box."""
         if not names:
             return []
-        sides = {side: self._facets_on(side) for side in SIDES}
+        sides = {side: self._facets_on(side) for side in SIDES if side not in self.no_walls}
         walls = {
             side: part for side, part in sides.items() if self.points.comm.allreduce(len(part))
         }
@@ -73,7 +100,8 @@ class MeshChunk:
         for name in names:
             if name not in walls:
                 known = f"Its walls are: {', '.join(walls)}." if walls else "It has none."
-                raise SettingError(f"boundary.{name}", f"the mesh has no such wall. {known}")
+                cause = self.no_walls.get(name, "the mesh has no such wall.")
+                raise SettingError(f"boundary.{name}", f"{cause} {known}")
         return [walls[name] for name in names]
 
     def _facets_on(self, side: str) -> Ids:

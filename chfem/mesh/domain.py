@@ -24,7 +24,7 @@ _CELLS_PER_BATCH = 50_000
 class Domain:
     """A mesh and its P1 space. Vertex arrays follow this rank's dofs, the ghosts last.
 
-    A periodic box is held whole. `twin_ids` tells which vertices share one unknown.
+    A periodic mesh is held whole. `twin_ids` tells which vertices share one unknown.
     """
 
     def __init__(
@@ -33,7 +33,7 @@ class Domain:
         chunk, twins, self.coarsenings = _lay_out(config, comm)
         self.comm = comm
         bounds = chunk.bounds()
-        size = chunk.size() if config.cells is None else MeshSize.of_box(config)
+        size = chunk.size(twins) if config.cells is None else MeshSize.of_box(config)
         checksum = _checksum(chunk, bounds)
         wetting = _wetting(chunk, boundary)
 
@@ -75,7 +75,7 @@ def _lay_out(
     """The finest mesh, its periodic twins and its coarser levels, finest first."""
     box, refinements = None, config.refine
     if config.file is not None:
-        chunk = MeshChunk.read(comm, config.file)
+        chunk = MeshChunk.read(comm, config)
         refuse_unless_it_fits(chunk.size().refined(refinements), "mesh.file", comm)
     else:
         refuse_unless_it_fits(MeshSize.of_box(config), "mesh.cells", comm)
@@ -89,7 +89,10 @@ def _lay_out(
         coarse_count = chunk.points.size
         chunk, parents = refine(chunk)
         lineage.append((parents, coarse_count))
-    twins = box.refined(refinements).twins(chunk.points) if box and config.periodic else None
+    if box and config.periodic:
+        twins: BlockArray | None = box.refined(refinements).twins(chunk.points)
+    else:
+        twins = chunk.twins(config.periodic)
     levels = [coarsening(parents, count, twins) for parents, count in reversed(lineage)]
     return chunk, twins, levels + (list(box.coarsenings()) if box else [])
 

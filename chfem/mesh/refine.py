@@ -52,7 +52,8 @@ def refine(chunk: MeshChunk) -> tuple[MeshChunk, BlockArray]:
         np.stack(np.divmod(np.concatenate([old_ids * (size + 1), owned]), size), axis=1),
     )
     points = BlockArray(comm, parents.size, chunk.points.fetch(parents.local).mean(axis=1))
-    return MeshChunk(points, cells, dict(zip(chunk.walls, facets, strict=True))), parents
+    walls = dict(zip(chunk.walls, facets, strict=True))
+    return MeshChunk(points, cells, walls, chunk.no_walls), parents
 
 
 def coarsening(parents: BlockArray, coarse_count: int, twins: BlockArray | None) -> Coarsening:

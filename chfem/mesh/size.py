@@ -46,7 +46,9 @@ class MeshSize:
     def refined(self, times: int) -> "MeshSize":
         """Exact in the cells, and a little high in the vertices."""
         factor = 2 ** (self.dimension * times)
-        return MeshSize(self.vertices * factor, self.cells * factor, self.dimension)
+        return MeshSize(
+            self.vertices * factor, self.cells * factor, self.dimension, self.twins * factor
+        )
 
     def memory(self, operators: str, ranks: int = 1) -> float:
         return (

@@ -108,7 +108,7 @@ def test_the_dump_loads_as_an_equal_config(file, tmp_path):
     [
         ("format=3; novelty=1", "format: this chfem reads format 2"),
         ("mesh.file=a.msh", "mesh.cells: is for a box"),
-        ("mesh={file: a.msh, periodic: x}", "mesh.periodic: is for a box"),
+        ("mesh.scale=1e-9", "mesh.scale: is for a mesh file"),
         ("mesh={}", "mesh: give cells"),
         ("mesh.cells=[2,2,2]; mesh.diagonal=crossed", "2D boxes only"),
         ("mesh.cells=[2.5, 2]", "whole number"),

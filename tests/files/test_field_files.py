@@ -69,7 +69,7 @@ def test_the_pages_of_a_tiff_rise_in_z(tmp_path):
     first, second = Image.fromarray(GREYS), Image.fromarray(255 - GREYS)
     first.save(tmp_path / "a.tif", save_all=True, append_images=[second])
     assert sample(tmp_path / "a.tif", [[0, 1, 0], [0, 1, 1]], CUBE).tolist() == [-1, 1]
-    with pytest.raises(InputError, match="is 3D.*mesh is 2D"):
+    with pytest.raises(InputError, match="has 2 pages.*mesh is 2D"):
         sample(tmp_path / "a.tif")
 
 

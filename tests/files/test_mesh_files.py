@@ -1,9 +1,7 @@
 """Mesh files are read as they are meant, or refused by name."""
 
-import importlib.util
 import math
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,43 +10,18 @@ import h5py
 import meshio
 import numpy as np
 import pytest
+from mesh_files import HALVES, SQUARE, from_geo, measure, needs_gmsh, wall_sizes, written
 
 from chfem.errors import InputError
 from chfem.files.mesh_file import read_mesh_file
 
 CONFIGS = Path(__file__).parents[2] / "configs"
-needs_gmsh = pytest.mark.skipif(
-    not (importlib.util.find_spec("gmsh") or shutil.which("gmsh")), reason="needs Gmsh"
-)
-
-SQUARE = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
-HALVES = np.array([[0, 1, 2], [0, 2, 3]])
 RECTANGLE = """
 Point(1) = {0, 0, 0, 2}; Point(2) = {2, 0, 0, 2}; Point(3) = {2, 1, 0, 2}; Point(4) = {0, 1, 0, 2};
 Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
 Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
 """
 FORMS = {"2.2-text": (2.2, 0), "2.2-binary": (2.2, 1), "4.1-text": (4.1, 0), "4.1-binary": (4.1, 1)}
-
-
-def measure(points, simplices):
-    edges = points[simplices[:, 1:]] - points[simplices[:, :1]]
-    gram = edges @ edges.transpose(0, 2, 1)
-    return np.sqrt(np.linalg.det(gram)).sum() / math.factorial(edges.shape[1])
-
-
-def wall_sizes(mesh):
-    return {name: measure(mesh.points, facets) for name, facets in mesh.walls.items()}
-
-
-def written(path, points=SQUARE, cells=(("triangle", HALVES),), **data):
-    meshio.write(path, meshio.Mesh(points, list(cells), **data))
-    return path
-
-
-def from_geo(folder, text):
-    (folder / "shape.geo").write_text(text, encoding="utf-8")
-    return read_mesh_file(folder / "shape.geo")
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +82,6 @@ def test_a_mesh_saved_again_on_windows_is_the_same(saved, tmp_path, name, encodi
     ("name", "way_out"),
     [
         ("only-lines", "Physical Surface"),
-        ("second-order", "Mesh.ElementOrder = 1"),
         ("4.0", "Mesh.MshFileVersion"),
         ("parametric", "Mesh.SaveParametric"),
     ],
@@ -146,10 +118,9 @@ def test_an_xml_file_cut_at_any_byte_is_refused(tmp_path, name):
     [
         (RECTANGLE + 'Include "gone.geo";\n', "gone.geo"),
         ("a = 1;\nPoint(1) = {0, 0 0};\n", "line 2.*syntax error"),
-        (RECTANGLE + "Recombine Surface{1};\n", "quad cells.*Recombine"),
         (RECTANGLE + "Extrude {0, 0, 1} {Surface{1};} Physical Surface(1) = {1};\n", "Volume"),
     ],
-    ids=["include", "syntax", "quadrilaterals", "only-the-walls-of-a-part"],
+    ids=["include", "syntax", "only-the-walls-of-a-part"],
 )
 def test_a_faulty_geo_file_is_refused_quietly(tmp_path, capfd, text, message):
     with pytest.raises(InputError, match=f"shape.geo.*{message}"):
@@ -243,7 +214,7 @@ def test_xdmf_laid_out_as_by_dolfinx_gives_its_facet_tags(tmp_path):
     walls = read_mesh_file(tmp_path / "mesh.xdmf").walls
     assert {name: wall.tolist() for name, wall in walls.items()} == {"0": [[0, 1]], "8": [[2, 3]]}
     (tmp_path / "mesh.h5").write_bytes((tmp_path / "mesh.h5").read_bytes()[:-9])
-    with pytest.raises(InputError, match="mesh.h5.*cut off"):
+    with pytest.raises(InputError, match="mesh.h5.*truncated"):
         read_mesh_file(tmp_path / "mesh.xdmf")
     (tmp_path / "mesh.h5").unlink()
     with pytest.raises(InputError, match="mesh.h5, which is missing"):
@@ -276,7 +247,7 @@ def test_appended_vtu_in_several_pieces_is_read_whole(tmp_path, raw, compressed)
         (SQUARE + [0, np.nan, 0], "triangle", HALVES, "not finite"),
         (SQUARE * [1e-9, 0, 0], "triangle", HALVES, "zero area"),
         (SQUARE @ [[1, 0, 0.1], [0, 1, 0.7], [0, 0, 1]], "tetra", [[0, 1, 2, 3]], "zero volume"),
-        (SQUARE, "quad", [[0, 1, 2, 3]], "Mesh.RecombineAll = 0"),
+        (SQUARE, "quad", [[0, 1, 3, 2]], "twisted"),
         (SQUARE, "line", [[0, 1]], "only lines"),
         (SQUARE[HALVES.ravel()], "triangle", [[0, 1, 2], [3, 4, 5]], "no two cells share"),
         ([*SQUARE, [0, 0, 1]], "triangle", [*HALVES, [0, 2, 4]], "3 cells share one side"),

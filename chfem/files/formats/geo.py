@@ -14,19 +14,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from chfem.errors import InputError
+from chfem.files.formats.contents import RawMesh
 from chfem.files.formats.msh import read_msh
-from chfem.files.formats.reading import RawMesh, reading, without_byte_order_mark
+from chfem.files.formats.reading import environment_for_a_child, plain_lines, reading
 
 _MODULE_AS_PROGRAM = "import gmsh, sys; gmsh.initialize(sys.argv, run=True); gmsh.finalize()"
 
 # Read after the user's file, so that these win. Threads would make the mesh vary between runs.
+# Meshing a volume again would undo what the script did to its mesh, such as RefineMesh.
 _SETTINGS = """
 General.NumThreads = 1;
 Mesh.MaxNumThreads1D = 1; Mesh.MaxNumThreads2D = 1; Mesh.MaxNumThreads3D = 1;
+If (Mesh.NbTetrahedra + Mesh.NbHexahedra + Mesh.NbPrisms + Mesh.NbPyramids == 0)
+  Mesh 3;
+EndIf
 Mesh.Format = 1; Mesh.MshFileVersion = 4.1; Mesh.Binary = 1; Mesh.SaveParametric = 0;
 """
-
-_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "SLURM_")
 
 
 def read_geo(path: Path) -> RawMesh:
@@ -37,8 +40,8 @@ def read_geo(path: Path) -> RawMesh:
         settings, output = Path(folder, "settings.geo"), Path(folder, "mesh.msh")
         settings.write_text(_SETTINGS)
         process = subprocess.run(
-            [*_gmsh_command(path), script, settings, "-3", "-v", "1", "-o", output],
-            env=_environment(folder),
+            [*_gmsh_command(path), script, settings, "-save", "-v", "1", "-o", output],
+            env=environment_for_a_child() | {"GMSH_HOME": folder},  # without preferences
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -54,11 +57,11 @@ def read_geo(path: Path) -> RawMesh:
 
 @contextlib.contextmanager
 def _as_gmsh_needs_it(path: Path) -> Iterator[Path]:
-    """The file or a mended copy: Gmsh reads no UTF-16, and skips a last line that has no end."""
+    """The file or a copy: Gmsh reads no UTF-16, and only lines that end in a line feed."""
     with reading(path, "a Gmsh script"):
         content = path.read_bytes()
-        mended = without_byte_order_mark(content).removesuffix(b"\n") + b"\n"
-    if mended == content:
+        mended = plain_lines(content)
+    if mended == content.replace(b"\r\n", b"\n"):
         yield path.absolute()
         return
     # Beside the original if possible, where the files that it includes are looked for.
@@ -78,16 +81,6 @@ def _gmsh_command(path: Path) -> list[str]:
         f"{path}: meshing a .geo file needs Gmsh. Install it (pip install gmsh, or "
         "apt install gmsh), or mesh it elsewhere and name the .msh file."
     )
-
-
-def _environment(home: str) -> dict[str, str]:
-    """Without the user's Gmsh preferences, and without what would make Gmsh join our MPI job."""
-    kept = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(_LAUNCHER_VARIABLES) or name.startswith("OMPI_ALLOW_RUN_AS_ROOT")
-    }
-    return kept | {"GMSH_HOME": home}
 
 
 def _require_success(path: Path, script: Path, process: subprocess.CompletedProcess[str]) -> None:

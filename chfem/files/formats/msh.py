@@ -4,8 +4,10 @@ meshio's section readers are called one by one. Its whole-file reader fails when
 entities are in a physical group, and loses groups that overlap or share a name.
 """
 
+import contextlib
 import re
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
@@ -15,7 +17,9 @@ from meshio.gmsh import _gmsh22, _gmsh41
 from meshio.gmsh.main import _read_header
 
 from chfem.errors import InputError
-from chfem.files.formats.reading import RawMesh, missing_point, reading, without_byte_order_mark
+from chfem.files.formats import through_meshio  # noqa: F401  (it completes meshio's cells)
+from chfem.files.formats.contents import Block, RawMesh, missing_point
+from chfem.files.formats.reading import decoded, plain_lines, reading, without_byte_order_mark
 
 Names = dict[tuple[int, int], str]
 
@@ -25,6 +29,8 @@ def read_msh(path: Path, source: Path | None = None) -> RawMesh:
     source = source or path
     with reading(source, "a Gmsh mesh"), tempfile.TemporaryFile() as file:
         content = without_byte_order_mark(path.read_bytes())
+        if b"\0" not in content:
+            content = plain_lines(content) if b"\r" in content else content
         _require_whole(content, source)
         file.write(content)  # meshio needs a real file
         _seek(file, content, "MeshFormat")
@@ -49,6 +55,8 @@ def _require_whole(content: bytes, source: Path) -> None:
             f"{source} is cut off, or was saved before meshing: it has no $EndElements line. "
             "Write or copy it again."
         )
+    if re.search(rb"\$Nodes\s*\$EndNodes", content):
+        raise InputError(f"{source} has no nodes. Mesh it, and save it again.")
     for section, way_out in (
         (b"$PartitionedEntities", "without partitions: chfem divides it among the ranks itself"),
         (b"$ParametricNodes", "with Mesh.SaveParametric = 0"),
@@ -66,14 +74,32 @@ def _seek(file: IO[bytes], content: bytes, section: str) -> bool:
 
 def _physical_names(content: bytes) -> Names:
     section = content.partition(b"$PhysicalNames")[2].partition(b"$EndPhysicalNames")[0]
-    names = {}
-    for dimension, number, name in re.findall(rb'(\d)[ \t]+(\d+)[ \t]+"(.+)"', section):
-        try:
-            text = name.decode()
-        except UnicodeDecodeError:  # Gmsh copies the bytes of a .geo file typed on Windows
-            text = name.decode("cp1252", errors="replace")
-        names[int(dimension), int(number)] = text
-    return names
+    listed = re.findall(rb'(\d)[ \t]+(\d+)[ \t]+"(.+)"', section)
+    return {(int(dimension), int(number)): decoded(name) for dimension, number, name in listed}
+
+
+def _periods(
+    file: IO[bytes], content: bytes, links: Callable[[], list], points: np.ndarray, tags: np.ndarray
+) -> np.ndarray | None:
+    """From each node that is another's copy to that one. Empty if they cannot be told."""
+    if not _seek(file, content, "Periodic"):
+        return None
+    with contextlib.suppress(Exception):  # the mesh is sound without them
+        if not (listed := links()):
+            return None
+        pairs = np.vstack([link[3] for link in listed]).astype(np.int64)
+        pairs = pairs[np.isin(pairs, tags).all(axis=1)]
+        order = np.argsort(tags)
+        ends = points[order[np.searchsorted(tags, pairs, sorter=order)]]
+        return ends[:, 1] - ends[:, 0]
+    return np.zeros((0, 3))
+
+
+def _unknown_element(source: Path, error: KeyError) -> InputError:
+    return InputError(
+        f"{source} has elements of Gmsh's type {error.args[0]}, which the reader does not know. "
+        "Mesh it with Mesh.ElementOrder = 1 or 2."
+    )
 
 
 def _with_spare_tag(tags: np.ndarray) -> np.ndarray:
@@ -93,14 +119,17 @@ def _read_version_2(file: IO[bytes], content: bytes, is_text: bool, source: Path
         if "out of bounds" not in str(error):
             raise
         raise missing_point(source) from None
+    except KeyError as error:
+        raise _unknown_element(source, error) from None
     mesh = RawMesh(points)
+    mesh.periods = _periods(file, content, lambda: _gmsh22._read_periodic(file), points, tags - 1)
     for kind in dict.fromkeys(kind for kind, _ in listed):
-        block = meshio.CellBlock(kind, np.vstack([cells for k, cells in listed if k == kind]))
+        block = Block.of(kind, np.vstack([cells for k, cells in listed if k == kind]))
         mesh.blocks.append(block)
         physical = markers.get("gmsh:physical", {}).get(kind, np.zeros(0, int))
         for number in np.unique(physical[physical > 0]):
-            name = names.get((block.dim, number), str(number))
-            mesh.add_to_group(block.dim, name, block.data[physical == number])
+            name = names.get((block.dimension, number), str(number))
+            mesh.groups.append((name, block[physical == number]))
     if any(dimension == 3 for dimension, _ in names):
         _require_volume_cells(mesh, source)
     return mesh
@@ -127,18 +156,23 @@ def _read_version_4(
         )
     except IndexError:
         raise missing_point(source) from None
-    mesh = RawMesh(points, blocks)
-    for block, entity in zip(blocks, data.get("gmsh:geometrical", []), strict=True):
+    except KeyError as error:
+        raise _unknown_element(source, error) from None
+    mesh = RawMesh(points, [Block.of(block.type, block.data) for block in blocks])
+    mesh.periods = _periods(
+        file, content, lambda: _gmsh41._read_periodic(file, is_text, size_bytes), points, tags
+    )
+    for block, entity in zip(mesh.blocks, data.get("gmsh:geometrical", []), strict=True):
         # A minus sign on a group's number only reverses the entity's orientation.
-        for number in map(abs, physical[block.dim].get(entity[0], [])):
-            mesh.add_to_group(block.dim, names.get((block.dim, number), str(number)), block.data)
+        for number in map(abs, physical[block.dimension].get(entity[0], []) if len(entity) else []):
+            mesh.groups.append((names.get((block.dimension, number), str(number)), block))
     if physical[3] and (mesh.groups or any(physical[3].values())):
         _require_volume_cells(mesh, source)
     return mesh
 
 
 def _require_volume_cells(mesh: RawMesh, source: Path) -> None:
-    if not any(block.dim == 3 for block in mesh.blocks):
+    if not any(block.dimension == 3 for block in mesh.blocks):
         raise InputError(
             f"{source} describes a volume but holds no cells inside it. Gmsh saves only what is "
             'in a physical group: add Physical Volume("domain") = Volume{:}; and mesh in 3D. '

@@ -3,38 +3,30 @@
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps, ImageSequence
 from scipy.ndimage import map_coordinates
 
 from chfem.errors import InputError
 from chfem.files.formats.reading import reading
 from chfem.files.formats.simplices import is_flat
+from chfem.files.formats.tiff import LUMA, read_tiff
 
-_LUMA_PER_MILLE = np.array([299, 587, 114], dtype=np.int32)  # ITU-R BT.601
-_PHOTOMETRIC_TAG, _WHITE_IS_ZERO = 262, 0
+_TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def read_image(path: Path) -> np.ndarray:
-    """Brightness, in no particular unit. The pages of a TIFF file are its layers."""
-    with (
-        reading(path, "an image"),
-        Image.open(path, formats=("PNG", "JPEG", "TIFF", "BMP")) as image,
-    ):
-        pages = ImageSequence.Iterator(image) if image.format == "TIFF" else [image]
-        layers = [_brightness(page) for page in pages]
-    if len({layer.shape for layer in layers}) > 1:
-        raise InputError(f"{path} has pages of different sizes. Save only the one you mean.")
-    return np.stack(layers)
+    """Brightness, in no particular unit. The file's content tells its format."""
+    with reading(path, "an image"), path.open("rb") as file:
+        if file.read(4) in _TIFF_STARTS:
+            return read_tiff(path)
+        from PIL import Image, ImageOps
 
-
-def _brightness(page: Image.Image) -> np.ndarray:
-    upright = ImageOps.exif_transpose(page)
-    if upright.mode.startswith(("I", "F")):  # over 8 bits, which a conversion would clip
-        inverted = getattr(page, "tag_v2", {}).get(_PHOTOMETRIC_TAG) == _WHITE_IS_ZERO
-        return np.asarray(upright, dtype=np.float64) * (-1 if inverted else 1)
-    paper = Image.new("RGBA", upright.size, "white")
-    colours = np.asarray(Image.alpha_composite(paper, upright.convert("RGBA")))
-    return (colours[..., :3] @ _LUMA_PER_MILLE).astype(np.float64)
+        with Image.open(path, formats=("PNG", "JPEG", "BMP")) as image:
+            upright = ImageOps.exif_transpose(image)
+        if upright.mode.startswith(("I", "F")):  # over 8 bits, which a conversion would clip
+            return np.asarray(upright, dtype=np.float64)[None]
+        paper = Image.new("RGBA", upright.size, "white")
+        colours = np.asarray(Image.alpha_composite(paper, upright.convert("RGBA")))
+        return (colours[None, ..., :3] @ LUMA).astype(np.float64)
 
 
 def read_array(path: Path) -> np.ndarray:
@@ -54,9 +46,7 @@ def sample_grid(path: Path, grid: np.ndarray, points: np.ndarray, bounds: np.nda
     """Interpolate linearly, with the outermost entries on the faces of the box `bounds`."""
     extent = bounds[1] - bounds[0]
     if len(grid) > 1 and is_flat(bounds):
-        raise InputError(
-            f"{path} is 3D, of shape {grid.shape}, but the mesh is 2D. Save a single layer."
-        )
+        raise InputError(f"{path} {_what_the_layers_are(path, grid)}")
     if extent[:2].min() <= 1e-10 * extent.max():
         raise InputError(
             f"{path} is laid over x and y, but the mesh has no width along one of them. "
@@ -65,3 +55,14 @@ def sample_grid(path: Path, grid: np.ndarray, points: np.ndarray, bounds: np.nda
     x, y, z = np.clip((points - bounds[0]) / np.where(extent > 0, extent, 1), 0, 1).T
     indices = np.array([z, 1 - y, x]) * (np.array(grid.shape)[:, None] - 1)
     return map_coordinates(grid, indices, order=1, mode="nearest")
+
+
+def _what_the_layers_are(path: Path, grid: np.ndarray) -> str:
+    if path.suffix.lower() != ".npy":
+        return f"has {len(grid)} pages, which are layers in z, but the mesh is 2D. Save one page."
+    if grid.shape[2] <= 4:
+        return (
+            f"has the shape {grid.shape}, as of a picture with its colour channels last, "
+            "and a start is one field. Save array[..., 0], or name the picture itself."
+        )
+    return f"is 3D, of shape {grid.shape}, but the mesh is 2D. Save a single layer."

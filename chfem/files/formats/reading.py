@@ -1,51 +1,18 @@
-"""What the readers share: a mesh as a file lists it, and one way to fail."""
+"""What the readers share: one way to fail, and text as editors save it."""
 
 import codecs
 import contextlib
 import io
+import os
+import traceback
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
-
-import meshio
-import numpy as np
+from xml.etree.ElementTree import ParseError
 
 from chfem.errors import InputError
 
-
-@dataclass
-class RawMesh:
-    """A file's contents, not yet checked. `groups` is keyed by dimension and name."""
-
-    points: np.ndarray
-    blocks: list[meshio.CellBlock] = field(default_factory=list)
-    groups: dict[tuple[int, str], list[np.ndarray]] = field(default_factory=dict)
-    point_data: dict[str, np.ndarray] = field(default_factory=dict)
-
-    def add_to_group(self, dimension: int, name: str, cells: np.ndarray) -> None:
-        self.groups.setdefault((dimension, name), []).append(cells)
-
-    def add_numbered_groups(self, block: meshio.CellBlock, data: dict[str, np.ndarray]) -> None:
-        """Group a block's cells by whichever of its cell data holds the markers."""
-        for name in ("gmsh:physical", "CellEntityIds"):
-            if name in data:
-                markers = data[name].ravel()
-                numbers = np.unique(markers[markers > 0])  # Gmsh's "in no group" is 0 or -1
-                break
-        else:
-            whole = [
-                values.ravel()
-                for name, values in data.items()
-                if values.size == len(block)
-                and (values % 1 == 0).all()  # DOLFINx's text files give markers no type
-                and not name.startswith(("vtk", "gmsh:"))
-            ]
-            if len(whole) != 1:
-                return
-            markers, numbers = whole[0], np.unique(whole[0])
-        for number in numbers:
-            self.add_to_group(block.dim, str(int(number)), block.data[markers == number])
+_LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "SLURM_")
 
 
 def require_file(path: Path) -> None:
@@ -53,19 +20,23 @@ def require_file(path: Path) -> None:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
         with path.open("rb") as file:
-            if not file.read(1):
-                raise InputError(f"{path} is empty. Write or copy it again.")
+            start = file.read(40)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the file's name and folder.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
+    if not start:
+        raise InputError(f"{path} is empty. Write or copy it again.")
+    if start.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path} is only Git LFS's pointer to a file. Fetch the file itself.")
 
 
 @contextlib.contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Silence a library's reader, and blame the file for whatever it raises.
+    """Silence a library's reader, and report whatever it raises.
 
-    On a damaged file these readers print, exit, or fail with nearly any exception.
+    These readers print, exit, or fail with nearly any exception, on a damaged file and on a
+    sound one that is beyond them. So only broken XML is called damaged.
     """
     try:
         with (
@@ -77,11 +48,16 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        detail = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(
-            f"{path} cannot be read as {kind}: it is cut off, damaged or in another format "
-            f"({detail}). Write or copy it again."
-        ) from error
+        # They may hold an XML parser, and one that lives until the exit crashes Python 3.12.1.
+        traceback.clear_frames(error.__traceback__)
+        cause = " ".join(str(error).split())[:200].rstrip(".") or "it is not laid out as expected"
+        if isinstance(error, ParseError):
+            cause = f"it is cut off, damaged or not XML ({cause})"
+        elif isinstance(error, KeyError):
+            cause = f"the reader lacks or does not know {cause}"
+        elif isinstance(error, MemoryError):
+            cause = f"the sizes that it states exceed the memory ({cause})"
+        raise InputError(f"{path} cannot be read as {kind}: {cause}.") from error
 
 
 def without_byte_order_mark(content: bytes) -> bytes:
@@ -90,5 +66,22 @@ def without_byte_order_mark(content: bytes) -> bytes:
     return content.removeprefix(codecs.BOM_UTF8)
 
 
-def missing_point(path: Path) -> InputError:
-    return InputError(f"{path}: a cell names a point that is not in the file. Export it again.")
+def plain_lines(content: bytes) -> bytes:
+    """Text in any system's line ends, with each line ended by a line feed."""
+    return b"".join(line + b"\n" for line in without_byte_order_mark(content).splitlines())
+
+
+def decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:  # typed on Windows
+        return text.decode("cp1252", errors="replace")
+
+
+def environment_for_a_child() -> dict[str, str]:
+    """Without what would make a program join our MPI job."""
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(_LAUNCHER_VARIABLES) or name.startswith("OMPI_ALLOW_RUN_AS_ROOT")
+    }

@@ -1,48 +1,8 @@
-"""Pick the triangles or tetrahedra out of a file's contents, and check them."""
+"""Facts about arrays of triangles or tetrahedra."""
 
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
-
-from chfem.errors import InputError
-from chfem.files.formats.reading import RawMesh, missing_point
-
-_SIMPLEX_NAMES = ("triangle", "tetra", "vtk_lagrange_triangle", "vtk_lagrange_tetra")
-
-
-def simplices_of(mesh: RawMesh, path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The points, with three coordinates each, and the cells of the highest dimension."""
-    blocks = [block for block in mesh.blocks if len(block)]
-    dimension = max((block.dim for block in blocks), default=0)
-    if dimension < 2:
-        raise InputError(
-            f"{path} has no triangles or tetrahedra{', only lines' if dimension else ''}. "
-            "Mesh it in 2D or 3D. Once there is a physical group, Gmsh saves only what is in one: "
-            'add Physical Surface("domain") = Surface{:}; or the same for Volume.'
-        )
-    blocks = [block for block in blocks if block.dim == dimension]
-    for block in blocks:
-        if not block.type.lower().startswith(_SIMPLEX_NAMES):
-            raise InputError(
-                f"{path} has {block.type} cells, and chfem needs linear triangles or tetrahedra. "
-                "In Gmsh, remove every Recombine and set Mesh.RecombineAll = 0, "
-                "Mesh.SubdivisionAlgorithm = 0 and Mesh.ElementOrder = 1."
-            )
-        if block.data.shape[1:] != (dimension + 1,):
-            raise InputError(
-                f"{path} has {block.type} cells of {block.data.shape[-1]} points, and chfem needs "
-                "linear triangles or tetrahedra. In Gmsh, set Mesh.ElementOrder = 1."
-            )
-    cells = np.vstack([block.data for block in blocks]).astype(np.int64)
-    points = np.asarray(mesh.points, dtype=np.float64)
-    if points.shape[1:] not in ((2,), (3,)):
-        raise InputError(f"{path}: its points need two or three coordinates. Export it again.")
-    if cells.min() < 0 or cells.max() >= len(points):
-        raise missing_point(path)
-    if not np.isfinite(points).all(axis=1)[cells].all():
-        raise InputError(f"{path}: a point's coordinates are not finite. Mesh it again.")
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), cells
 
 
 def is_flat(points: np.ndarray) -> bool:

@@ -2,20 +2,22 @@
 
 meshio is given one piece at a time, with its arrays inline. Left to itself it keeps only the
 last piece's cells, mixes up raw appended arrays and refuses the version that DOLFINx writes.
+A file with cells or a compression that it lacks goes to VTK, which is slower to start.
 """
 
 import base64
-import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import meshio
 import numpy as np
-from scipy.spatial import KDTree
 
 from chfem.errors import InputError
-from chfem.files.formats.reading import RawMesh, missing_point, reading, require_file
+from chfem.files.formats.contents import RawMesh, joined
+from chfem.files.formats.reading import reading, require_file, without_byte_order_mark
+from chfem.files.formats.through_meshio import as_raw, read_copy
+from chfem.files.formats.through_vtk import read_with_vtk
 
 
 def read_vtu(path: Path) -> RawMesh:
@@ -27,28 +29,38 @@ def read_vtu(path: Path) -> RawMesh:
         pieces = [piece for file in files for piece in _read_pieces(file)]
         if not pieces:
             raise InputError(f"{path} holds no cells. Export it as an unstructured grid.")
-        return _join(path, pieces)
+        return pieces[0] if len(pieces) == 1 else joined(path, pieces)
 
 
-def _read_pieces(path: Path) -> list[meshio.Mesh]:
+def _read_pieces(path: Path) -> list[RawMesh]:
     require_file(path)
-    pieces = []
-    with reading(path, "a VTK unstructured grid"), tempfile.TemporaryDirectory() as folder:
-        root = _with_inline_arrays(path.read_bytes())
-        for piece in root.findall("UnstructuredGrid/Piece"):
-            cell_count = int(piece.attrib["NumberOfCells"])
-            if cell_count == 0:
-                continue
-            single = Element("VTKFile", root.attrib | {"version": "1.0"})
-            ElementTree.SubElement(single, "UnstructuredGrid").append(piece)
-            ElementTree.ElementTree(single).write(Path(folder, "piece.vtu"))
-            pieces.append(meshio.vtu.read(Path(folder, "piece.vtu")))
-            if sum(map(len, pieces[-1].cells)) != cell_count:
-                raise InputError(
-                    f"{path} has cells of a kind that cannot be read, such as voxels or strips. "
-                    "Convert them, for example with ParaView's Tetrahedralize filter."
-                )
-    return pieces
+    with reading(path, "a VTK unstructured grid"):
+        root = _with_inline_arrays(without_byte_order_mark(path.read_bytes()))
+        pieces = root.findall("UnstructuredGrid/Piece")
+        found = [_read_piece(root, piece) for piece in pieces if int(piece.attrib["NumberOfCells"])]
+        if any(piece is None for piece in found):
+            whole = read_with_vtk(path)
+            return [whole if isinstance(whole, RawMesh) else whole.as_mesh()]
+        return [piece for piece in found if piece is not None]
+
+
+def _read_piece(root: Element, piece: Element) -> RawMesh | None:
+    """None if it is beyond meshio."""
+    if root.get("compressor") == "vtkLZ4DataCompressor":
+        return None
+    for section in piece:
+        section[:] = [a for a in section if a.get("type") not in (None, "String", "Bit")]
+    single = Element("VTKFile", root.attrib | {"version": "1.0"})
+    ElementTree.SubElement(single, "UnstructuredGrid").append(piece)
+    if piece.find("Cells/*[@Name='face_offsets']") is not None:
+        return None
+    try:
+        mesh = read_copy(meshio.vtu.read, ElementTree.tostring(single), ".vtu")
+    except (KeyError, meshio.ReadError):
+        return None
+    is_plain = not any(block.type.startswith("poly") for block in mesh.cells)
+    is_whole = sum(map(len, mesh.cells)) == int(piece.attrib["NumberOfCells"])
+    return as_raw(mesh) if is_plain and is_whole else None
 
 
 def _with_inline_arrays(content: bytes) -> Element:
@@ -56,10 +68,12 @@ def _with_inline_arrays(content: bytes) -> Element:
     if not appended:
         return ElementTree.fromstring(content)
     root = ElementTree.fromstring(head + b"</VTKFile>")
+    if b"</AppendedData>" not in tail:
+        raise ValueError("it is cut off in its appended data")
     attributes, _, data = tail[: tail.rindex(b"</AppendedData>")].partition(b"_")
     order = ">" if root.get("byte_order") == "BigEndian" else "<"
     word = np.dtype(order + ("u8" if root.get("header_type") == "UInt64" else "u4"))
-    arrays = root.findall(".//DataArray[@format='appended']")
+    arrays = root.findall(".//*[@format='appended']")
     starts = sorted({int(array.attrib["offset"]) for array in arrays})
     ends = dict(zip(starts, [*starts[1:], len(data)], strict=True))
     for array in arrays:
@@ -73,35 +87,3 @@ def _with_inline_arrays(content: bytes) -> Element:
         array.set("format", "binary")
         array.text = block.decode()
     return root
-
-
-def _first_copies(points: np.ndarray) -> np.ndarray:
-    """Where each point first appears. In DOLFINx's files, copies differ by round-off."""
-    pairs = KDTree(points).query_pairs(1e-13 * np.abs(points).max(), output_type="ndarray")
-    first = np.arange(len(points))
-    np.minimum.at(first, pairs[:, 1], pairs[:, 0])
-    return first
-
-
-def _join(path: Path, pieces: list[meshio.Mesh]) -> RawMesh:
-    points = np.vstack([piece.points for piece in pieces])
-    kept = renumbered = np.arange(len(points))
-    if len(pieces) > 1:  # pieces repeat the points on their borders
-        kept, renumbered = np.unique(_first_copies(points), return_inverse=True)
-    mesh = RawMesh(points[kept])
-    for name in pieces[0].point_data:
-        mesh.point_data[name] = np.concatenate([piece.point_data[name] for piece in pieces])[kept]
-    start = 0
-    for piece in pieces:
-        for index, block in enumerate(piece.cells):
-            if block.type.startswith("polyhedron"):
-                mesh.blocks.append(block)
-                continue
-            if block.data.min() < 0 or block.data.max() >= len(piece.points):
-                raise missing_point(path)
-            cells = renumbered[block.data.astype(np.int64) + start]
-            mesh.blocks.append(meshio.CellBlock(block.type, cells))
-            data = {name: values[index] for name, values in piece.cell_data.items()}
-            mesh.add_numbered_groups(mesh.blocks[-1], data)
-        start += len(piece.points)
-    return mesh
