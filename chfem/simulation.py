@@ -58,7 +58,8 @@ class TimeLoop:
                 config, self._method, self.discretisation, model, past, position, self._timings
             )
         newton = self._stepper.newton
-        self.setup, self.snes = Setup(mesh, model, newton.method, newton.options), newton.snes
+        self.setup = Setup(mesh, model, self._stepper.first_step, newton.method, newton.options)
+        self.snes = newton.snes
         warnings = step_warnings(config, model, past.phi, mesh.bounds, self._comm)
         for warning in mesh_warnings(config, model, mesh.size, mesh.volume) + warnings:
             logger.warning(warning)

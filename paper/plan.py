@@ -38,7 +38,7 @@ class Run:
             "cube" if len(config.mesh.cells) == 3 else flat,
             config.mesh.cells[0] << config.mesh.refine,
             config.model.epsilon,
-            round(STEP_UNIT / config.time.step),
+            round(STEP_UNIT / (config.time.step or STEP_UNIT)),
             "lu" if config.solver.preset == "lu" else config.solver.multigrid,
         )
 

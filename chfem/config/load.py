@@ -150,7 +150,7 @@ def _explain(fault: Mapping[str, Any], document: Document) -> InputError:
     if fault["type"] == "extra_forbidden":
         message = f"{key} is not a setting. {_advice_on_unknown(location)}"
     elif fault["type"] == "missing":
-        message = f"{key} is missing. A config needs mesh, model, time.step and time.end"
+        message = f"{key} is missing. A config needs mesh, model and time.end"
         if location[0] == "boundary":
             message = f"{key} is missing. Give it, or remove the wall"
     elif fault["type"] == "model_type" and location:

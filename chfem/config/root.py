@@ -65,6 +65,12 @@ class Config(Section):
         return {name: wall for name, wall in walls.items() if wall is not None}
 
     @model_validator(mode="after")
+    def _choose_solver(self) -> Self:
+        if self.time.step is None and self.time.tolerance is not None:
+            object.__setattr__(self, "solver", self.solver.for_automatic_steps(self.time.tolerance))
+        return self
+
+    @model_validator(mode="after")
     def _check_walls(self) -> Self:
         if self.mesh.cells is None:
             return self
@@ -93,7 +99,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_snapshots(self) -> Self:
-        decades = math.log10(self.time.end / self.time.step)
+        decades = math.log10(self.time.end / self.time.step) if self.time.step else 10
         counts = {
             "every": self.time.end / (self.output.every or math.inf),
             "per_decade": decades * (self.output.per_decade or 0),

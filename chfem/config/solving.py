@@ -20,6 +20,7 @@ from chfem.config.values import (
 from chfem.errors import SettingError
 
 MAX_STEPS = 10**9
+AUTOMATIC_TOLERANCE = 3e-3
 
 Fraction = Annotated[float, between(0, 1)]
 PetscValue = Annotated[
@@ -29,20 +30,25 @@ PetscValue = Annotated[
 
 
 class TimeConfig(Section):
-    """Steps are fixed, unless `tolerance` is given."""
+    """With `end` alone, chfem picks the steps. A `step` without a `tolerance` fixes them."""
 
-    step: Positive = Field(description="The step size; with `tolerance`, the first one.")
+    step: Positive | None = Field(
+        default=None,
+        description="The step size; with `tolerance`, the first one. Leave it out for the fastest "
+        "accurate settings: `bdf2`, error control and the preset `schur`.",
+    )
     end: Positive = Field(description="The time at which the run ends. It starts at 0.")
     scheme: Annotated[Literal["convex-splitting", "bdf2"], choice("convex-splitting", "bdf2")] = (
         Field(
             default="convex-splitting",
             description="`convex-splitting` (first order, stable for any step) or `bdf2` "
-            "(second order).",
+            "(second order). Without `step`, the default is `bdf2`.",
         )
     )
     tolerance: Fraction | None = Field(
         default=None,
-        description="The error allowed in one step, below 1. Step sizes are chosen to meet it.",
+        description="The error allowed in one step, below 1. Step sizes are chosen to meet it. "
+        f"Without `step`, the default is {AUTOMATIC_TOLERANCE:g}.",
     )
     min_step: Positive | None = Field(
         default=None, description="The least step. Needs `tolerance`."
@@ -56,13 +62,19 @@ class TimeConfig(Section):
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:
+        if self.step is None:
+            self._prefer(scheme="bdf2", tolerance=AUTOMATIC_TOLERANCE)
+            if (self.min_step or 0) > (self.max_step or math.inf):
+                raise SettingError(
+                    "time.min_step", f"must be at most time.max_step, {self.max_step:g}"
+                )
         for key in ("min_step", "max_step"):
             if self.tolerance is None and getattr(self, key) is not None:
                 cause = "has no effect on fixed steps; remove it or give time.tolerance"
                 raise SettingError(f"time.{key}", cause)
-        if self.min_step is not None and self.min_step > self.step:
+        if self.step and self.min_step and self.min_step > self.step:
             raise SettingError("time.min_step", f"must be at most time.step, {self.step:g}")
-        if self.max_step is not None and self.max_step < self.step:
+        if self.step and self.max_step and self.max_step < self.step:
             raise SettingError("time.max_step", f"must be at least time.step, {self.step:g}")
         key = "step" if self.tolerance is None else "max_step"
         steps = self.end / (getattr(self, key) or math.inf)
@@ -81,7 +93,7 @@ class SolverConfig(Section):
     preset: Annotated[Literal["minres", "schur", "lu"], choice("minres", "schur", "lu")] = Field(
         default="minres",
         description="`minres` (the paper's block preconditioner), `schur` (a Schur complement "
-        "preconditioner) or `lu` (a direct solver).",
+        "preconditioner) or `lu` (a direct solver). Without `time.step`, the default is `schur`.",
     )
     multigrid: Annotated[
         Literal["auto", "hypre", "geometric", "gamg"], choice("auto", "hypre", "geometric", "gamg")
@@ -99,7 +111,8 @@ class SolverConfig(Section):
     )
     tolerance: Fraction = Field(
         default=1e-4,
-        description="The solver error allowed, as a fraction of the step's change; below 1.",
+        description="The solver error allowed, as a fraction of the step's change; below 1. "
+        "Without `time.step`, the default follows `time.tolerance`.",
     )
     sweeps: Annotated[int, whole(1, 100)] = Field(
         default=1, description="Smoothing sweeps before and after each coarse-grid correction."
@@ -122,6 +135,12 @@ class SolverConfig(Section):
         default={},
         description="PETSc options without a prefix, such as `{snes_view: true}`. These win.",
     )
+
+    def for_automatic_steps(self, step_tolerance: float) -> "SolverConfig":
+        """A step changes φ by about the cube root of its error, of which the solver adds little."""
+        solver = self.model_copy()
+        solver._prefer(preset="schur", tolerance=float(f"{step_tolerance ** (2 / 3) / 2:.0e}"))
+        return solver
 
     @field_validator("petsc", mode="before")
     @classmethod

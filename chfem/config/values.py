@@ -37,6 +37,11 @@ class Section(BaseModel):
         if getattr(self, key) is None:
             object.__setattr__(self, key, value)
 
+    def _prefer(self, **defaults: Any) -> None:
+        """Other defaults, which likewise give way to whatever was given."""
+        for key in defaults.keys() - self.model_fields_set:
+            object.__setattr__(self, key, defaults[key])
+
     def __eq__(self, other: object) -> bool:
         # Unlike pydantic's, this ignores where the settings came from.
         return type(other) is type(self) and dict(self) == dict(other)

@@ -11,13 +11,14 @@ from chfem.discrete.fields import Array
 from chfem.discrete.start import add_noise, check_start, start_key, values_at
 from chfem.discrete.walls import require_two_phases
 from chfem.errors import SettingError
+from chfem.job.progress import describe_steps
 from chfem.mesh.advice import mesh_warnings
 from chfem.mesh.chunk import MeshChunk, simplex_sizes
 from chfem.mesh.size import MeshSize, machine_memory
 from chfem.model import Model, build_model
 from chfem.solver.method import choose_method
 from chfem.stepping.advice import step_warnings
-from chfem.stepping.sizes import FixedSteps
+from chfem.stepping.sizes import FixedSteps, first_step
 
 logger = logging.getLogger("chfem")
 
@@ -51,7 +52,12 @@ def _findings(config: Config) -> list[tuple[str, str]]:
         logger.warning(warning)
     if memory > machine_memory():
         logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)
-    steps = f"{FixedSteps(config.time).count:,}"
+    step = first_step(config.time, model, float(np.ptp(bounds, axis=0).max()))
+    steps = (
+        describe_steps(config, step)
+        if config.time.tolerance
+        else f"{FixedSteps(config.time, step).count:,}"
+    )
     about = "about " if config.mesh.file and config.mesh.refine else ""
     with_lu = ", and the LU factors" if method.multigrid is None else ""
     return [
@@ -59,7 +65,7 @@ def _findings(config: Config) -> list[tuple[str, str]]:
         ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {phi.mean():.4g}"),
         ("cells", f"{size.cells:,}"),
         ("unknowns", f"{about}{size.unknowns:,}"),
-        ("steps", "chosen by the tolerance" if config.time.tolerance else steps),
+        ("steps", steps),
         ("solver", str(method)),
         ("memory", f"about {memory / 1e9:.2g} GB{with_lu}"),
     ]

@@ -22,6 +22,16 @@ _SECONDS_BETWEEN_REDRAWS = 0.2
 _SECONDS_BETWEEN_LINES = (5.0, 300.0)
 
 
+def describe_steps(config: Config, first_step: float) -> str:
+    time = config.time
+    if time.tolerance is None:
+        return f"{time.scheme}, steps of {first_step:.6g}"
+    text = f"{time.scheme}, steps to a tolerance of {time.tolerance:g}"
+    if time.step is None:
+        text += f" from {first_step:g} on, each solved to {config.solver.tolerance:g}"
+    return text
+
+
 class Progress:
     """A bar on a terminal, and plain lines in a batch log."""
 
@@ -35,13 +45,11 @@ class Progress:
     def start(self, setup: Setup, resumed: Position | None) -> None:
         config, ranks = self._config, self._ranks
         self._recent.append((self._began, resumed.time if resumed else 0.0))
-        steps = f"steps of {config.time.step:.6g}"
-        if config.time.tolerance:
-            steps = f"steps to a tolerance of {config.time.tolerance:g}"
+        steps = describe_steps(config, setup.first_step)
         self._say(
             f"{config.name}: {setup.mesh.size.unknowns:,} unknowns on "
             f"{ranks} rank{'s' * (ranks > 1)}, solver {setup.method}\n"
-            f"{config.time.scheme}, {steps}, to t = {config.time.end:.6g}"
+            f"{steps}, to t = {config.time.end:.6g}"
         )
         if resumed:
             self._say(f"Resuming from step {resumed.step}, t = {resumed.time:.6g}")

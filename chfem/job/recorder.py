@@ -31,7 +31,7 @@ class Recorder:
     ) -> None:
         self.path, self._config, self._unknowns, self._comm = path, config, unknowns, unknowns.comm
         self._summarize, self._timings = summarize, timings
-        self._snapshot_times = SnapshotTimes(config.output, config.time)
+        self._snapshot_times = SnapshotTimes(config, summarize.setup.first_step)
         self._history: History | None = None  # on rank 0
         self._earlier_jobs: dict[str, Any] | None = None  # their run.json
         self._saved_step: int | None = None

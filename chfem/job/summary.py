@@ -49,7 +49,11 @@ class Summary:
             "volume": mesh.volume,
             "model": {"wells": model.wells, "interface_width": model.interface_width},
             "solver": asdict(self.setup.method)
-            | {"options": self.setup.petsc_options, "multigrid_setups": moment.multigrid_setups},
+            | {
+                "options": self.setup.petsc_options,
+                "multigrid_setups": moment.multigrid_setups,
+                "rejected_linear_iterations": moment.position.rejected_linear_iterations,
+            },
             "steps": moment.position.step,
             "rejected_steps": moment.position.rejected_steps,
             "time": moment.position.time,

@@ -1,6 +1,7 @@
 """When Newton's method has converged, and how far each linear system is solved."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 from petsc4py import PETSc
@@ -10,12 +11,17 @@ from chfem.discrete.fields import Array, Fields
 from chfem.discrete.system import System
 
 Reason = PETSc.SNES.ConvergedReason
+# Whether a step that ends near this φ can be of use. A caller who gives one would rather take a
+# smaller step than wait for a hard solve.
+Verdict = Callable[[Array], bool]
 
 _ROUND_OFF = 4 * np.finfo(float).eps
 # Past these reductions the error of the linearization tends to be the larger one.
 _NEARLY_LINEAR_REDUCTION, _NONLINEAR_REDUCTION = 1e-3, 2e-2
 _FIXED_REDUCTION = 1e-7
 _MANY_ITERATIONS = 4
+# With a verdict, a solve is given up beyond these.
+_SLOWEST_RATE, _MOST_LINEAR_ITERATIONS = 0.6, 100
 
 _NEWTON_TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"}
 _LINEAR_TOLERANCES = {"ksp_rtol", "ksp_atol", "snes_ksp_ew"}
@@ -33,7 +39,9 @@ class Iterate:
     last_iterations: int  # that the last time step took
     update: Array  # the last one, subtracted from φ
     force_before_update: Array
+    verdict: Verdict | None
     update_was_limited: bool = False
+    update_sizes: list[float] = field(default_factory=list)
 
 
 class NewtonTest:
@@ -68,7 +76,19 @@ class OwnTest(NewtonTest):
             return Reason.DIVERGED_DTOL
         if residual_norm == 0 or (iteration > 0 and self._is_met(snes, solution_norm)):
             return Reason.CONVERGED_FNORM_ABS
+        if iteration > 0 and self._is_hopeless():
+            return Reason.DIVERGED_LOCAL_MIN
         return Reason.ITERATING if iteration < snes.max_it else Reason.DIVERGED_MAX_IT
+
+    def _is_hopeless(self) -> bool:
+        iterate = self._iterate
+        if iterate.verdict is None:
+            return False
+        sizes = iterate.update_sizes
+        sizes.append(self._unknowns.norm(iterate.update))
+        has_grown = len(sizes) > 1 and sizes[-1] > sizes[-2]
+        crawls = len(sizes) > _MANY_ITERATIONS and sizes[-1] > _SLOWEST_RATE**2 * sizes[-3]
+        return not iterate.verdict(iterate.phi) or has_grown or crawls
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
         raise NotImplementedError
@@ -141,6 +161,14 @@ class PreconditionedErrorTest(ErrorTest):
     The Krylov method's preconditioned residual is the error of the linear solve. What the
     linearization missed is a plain function, so its size per volume is its error.
     """
+
+    _usual_limit = 0
+
+    def prepare(self, ksp: PETSc.KSP) -> None:
+        super().prepare(ksp)
+        self._usual_limit = self._usual_limit or ksp.max_it
+        is_hasty = self._iterate.verdict is not None and self._sets_linear_tolerance
+        ksp.max_it = min(self._usual_limit, _MOST_LINEAR_ITERATIONS if is_hasty else 1 << 30)
 
     def _linear_tolerances(self, ksp: PETSc.KSP) -> tuple[float, float]:
         noise = _ROUND_OFF * self._least_size

@@ -12,7 +12,7 @@ from chfem.discrete.fields import Array, Fields
 from chfem.discrete.system import Equations, System
 from chfem.solver import presets
 from chfem.solver.admissible import Admissible
-from chfem.solver.convergence import Iterate, choose_test
+from chfem.solver.convergence import Iterate, Verdict, choose_test
 from chfem.solver.linear import DirectSolver, MultigridSolver
 from chfem.solver.method import Method
 from chfem.solver.options import SolverOptions, blame
@@ -83,12 +83,14 @@ class Newton:
             self._linear.attach(ksp)
             ksp.setUp()
 
-    def solve(self, equations: Equations, phi_start: Array, guess: Fields) -> Fields:
+    def solve(
+        self, equations: Equations, phi_start: Array, guess: Fields, verdict: Verdict | None
+    ) -> Fields:
         """The new state, in the memory of `guess`."""
         self._begin(equations, phi_start)
         self._admissible.confine(guess.phi, phi_start)
         nothing = np.empty(0)
-        self._iterate = Iterate(phi_start, guess.phi, self.iterations, nothing, nothing)
+        self._iterate = Iterate(phi_start, guess.phi, self.iterations, nothing, nothing, verdict)
         self._test.begin(self._iterate)
         _copy_scaling_mu(guess, 1 / self._system.gamma, Fields(self._x.array_w))
         try:

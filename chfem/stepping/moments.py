@@ -62,5 +62,6 @@ class Setup:
 
     mesh: MeshFacts
     model: Model
+    first_step: float
     method: Method
     petsc_options: dict[str, Any]

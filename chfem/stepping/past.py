@@ -1,8 +1,8 @@
 """The last few states, which the schemes build on and Newton's start is extrapolated from."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from itertools import accumulate
+from math import prod
 
 from chfem.discrete.fields import Array, Fields
 
@@ -31,10 +31,8 @@ class Past:
         return self._extrapolate([state.phi for state in self.states], size, order)
 
     def _extrapolate(self, values: list[Array], size: float, order: int) -> Array:
-        ages = np.cumsum([size, *self.sizes[:order]])
-        weights = [
-            np.prod([other / (other - age) for other in ages if other != age]) for age in ages
-        ]
+        ages = list(accumulate([size, *self.sizes[:order]]))
+        weights = [prod(other / (other - age) for other in ages if other != age) for age in ages]
         result = weights[0] * values[0]
         for weight, earlier in zip(weights[1:], values[1:], strict=False):
             result += weight * earlier

@@ -1,14 +1,9 @@
 """The time schemes: each one's equations, and an estimate of a step's error."""
 
-from collections.abc import Callable
-
 from chfem.discrete.fields import Array
 from chfem.discrete.system import Equations
 from chfem.discrete.unknowns import Unknowns
 from chfem.stepping.past import Past
-
-# How φ would move if S times the given change were added to μ.
-Lag = Callable[[Array], Array]
 
 
 class ConvexSplitting:
@@ -19,13 +14,6 @@ class ConvexSplitting:
 
     def equations(self, past: Past, size: float) -> Equations:
         return Equations(size, past.phi, past.phi)
-
-    def local_error(
-        self, past: Past, size: float, phi: Array, unknowns: Unknowns, lag: Lag
-    ) -> float:
-        # The term S (φ − φ_old) slows the dynamics smoothly, so no predictor can see it.
-        slowing = unknowns.norm(lag(phi - past.phi))
-        return _truncation_error(past, size, size, 1, phi, unknowns) + slowing
 
 
 class Bdf2:
@@ -40,31 +28,25 @@ class Bdf2:
         ratio = size / past.sizes[0]
         change = past.phi - past.states[1].phi
         return Equations(
-            tau=self._weighted_step(past, size),
+            tau=size * (1 + ratio) / (1 + 2 * ratio),
             phi_old=past.phi + ratio**2 / (1 + 2 * ratio) * change,
             phi_in_mobility=past.phi + ratio * change,
         )
-
-    def local_error(
-        self, past: Past, size: float, phi: Array, unknowns: Unknowns, lag: Lag
-    ) -> float:
-        return _truncation_error(past, size, self._weighted_step(past, size), 2, phi, unknowns)
-
-    def _weighted_step(self, past: Past, size: float) -> float:
-        ratio = size / past.sizes[0] if past.sizes else 0
-        return size * (1 + ratio) / (1 + 2 * ratio)
 
 
 SCHEMES: dict[str, ConvexSplitting | Bdf2] = {"convex-splitting": ConvexSplitting(), "bdf2": Bdf2()}
 
 
-def _truncation_error(
-    past: Past, size: float, tau: float, order: int, phi: Array, unknowns: Unknowns
-) -> float:
-    """Milne's estimate, from the distance between a predictor and the solution."""
-    order = min(order, len(past.sizes))
-    distance = unknowns.norm(phi - past.extrapolate_phi(size, order))
-    if order == 0:  # no predictor yet: suppose that φ relaxes exponentially at its present rate
-        spread = unknowns.norm(phi - unknowns.mean(phi))
-        return distance * distance / (2 * max(spread, distance, 1e-300))
-    return distance * tau / (tau + size + sum(past.sizes[:order]))
+class TruncationError:
+    """Milne's estimate for one step, from the distance between a predictor and the solution."""
+
+    def __init__(self, past: Past, size: float, tau: float, order: int, unknowns: Unknowns) -> None:
+        self._order, self._unknowns = min(order, len(past.sizes)), unknowns
+        self._predicted = past.extrapolate_phi(size, self._order)
+        self._share = tau / (tau + size + sum(past.sizes[: self._order]))
+
+    def __call__(self, phi: Array, spread: float) -> float:
+        distance = self._unknowns.norm(phi - self._predicted)
+        if self._order == 0:  # no predictor yet: suppose that φ relaxes exponentially
+            return distance * distance / (2 * max(spread, distance, 1e-300))
+        return distance * self._share

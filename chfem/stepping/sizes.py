@@ -2,27 +2,44 @@
 
 import math
 
+import numpy as np
+
 from chfem.config import TimeConfig
+from chfem.model import Model
 from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
 
 
+def first_step(config: TimeConfig, model: Model, extent: float) -> float:
+    """`time.step`, or else about a hundredth of the time in which the pattern begins to change.
+
+    A power of ten, so that round-off in the model does not move the steps that follow from it.
+    """
+    if config.step is not None:
+        return config.step
+    low, high = np.clip(model.spinodal or (0.0, 1.0), *model.domain)
+    mobility = np.nan_to_num(model.mobility(np.linspace(low, high, 9)[1:-1])).max()
+    longest_wave = model.kappa * (math.pi / extent) ** 4
+    rate = mobility * max(model.splitting**2 / (4 * model.kappa), longest_wave)
+    step = min(0.01 / rate, config.end) if rate > 0 else config.end / 1000
+    step = 10.0 ** math.floor(math.log10(step) + 1e-6)
+    return min(max(step, config.min_step or 0), config.max_step or math.inf)
+
+
 class FixedSteps:
-    """Multiples of `time.step`. After a failure it takes halves, and returns to the grid."""
+    """Multiples of `step`. After a failure it takes halves, and returns to the grid."""
 
-    _MOST_HALVINGS = 14
-
-    def __init__(self, config: TimeConfig) -> None:
-        self._config = config
-        self.size = config.step
+    def __init__(self, config: TimeConfig, step: float) -> None:
+        self._end, self._step = config.end, step
+        self.size, self.least = step, step / 2**14
 
     @property
     def count(self) -> int:
         """The steps of a run in which none fails."""
-        return math.ceil(self._config.end / self._config.step * (1 - ROUND_OFF) - 1e-9) or 1
+        return math.ceil(self._end / self._step * (1 - ROUND_OFF) - 1e-9) or 1
 
     def propose(self, time: float, last_size: float | None) -> tuple[float, float]:
         """The size of the next step, and the time that it reaches."""
-        step, end = self._config.step, self._config.end
+        step, end = self._step, self._end
         size = min(self.size, step)
         slack = ROUND_OFF * time + 1e-9 * size
         target = (math.floor((time + slack) / step) + 1) * step
@@ -33,15 +50,13 @@ class FixedSteps:
         # The very same size, not a difference with round-off: the matrices depend on it.
         return (size if target - time > size - slack else target - time), target
 
-    def accept(self, size: float, error: float) -> None:
-        self.size = min(2 * self.size, self._config.step)
+    def accept(self, size: float, error: float, last: tuple[float, float] | None) -> None:
+        """`last` has the size and the error of the step before."""
+        self.size = min(2 * self.size, self._step)
 
-    def retreat(self, size: float, error: float | None) -> bool:
-        """Prepare a smaller step, if there is one. `error` is None after a failed solve."""
-        if size <= self._config.step / 2**self._MOST_HALVINGS:
-            return False
+    def retreat(self, size: float, error: float | None) -> None:
+        """`error` is None after a solve that failed or was given up."""
         self.size = size / 2
-        return True
 
 
 class ControlledSteps:
@@ -49,13 +64,16 @@ class ControlledSteps:
 
     _SAFETY = 0.85
     _GREATEST_RATIO = 2.0
+    _AFTER_FAILURE = 0.4
+    _LEAST_TELLING_ERROR = 0.01
     # Sizes come from a ladder. They then rarely change, and round-off does not move them, so
     # that a run takes the same steps on any number of ranks.
     _RUNGS_PER_DOUBLING = 6
 
-    def __init__(self, config: TimeConfig, order: int, stops: SnapshotTimes) -> None:
-        self._config, self._order, self._stops = config, order, stops
-        self.size = config.step
+    def __init__(self, config: TimeConfig, step: float, order: int, stops: SnapshotTimes) -> None:
+        self._config, self._step, self._stops = config, step, stops
+        self._exponent = 1 / (order + 1)
+        self.size, self.least = step, config.min_step or 1e-12 * step
 
     def propose(self, time: float, last_size: float | None) -> tuple[float, float]:
         size = min(self.size, self._GREATEST_RATIO * (last_size or math.inf))
@@ -67,18 +85,22 @@ class ControlledSteps:
             size = max((stop - time) / 2, self._config.min_step or 0)
         return size, time + size
 
-    def accept(self, size: float, error: float) -> None:
-        self.size = self._on_ladder(size * min(self._factor(error), 1.01 * self._GREATEST_RATIO))
+    def accept(self, size: float, error: float, last: tuple[float, float] | None) -> None:
+        factor = self._factor(error)
+        if last is not None:
+            # Gustafsson's prediction: where steps have been getting harder, as they do before a
+            # small domain vanishes, the next will be harder still.
+            before, now = (max(each, self._LEAST_TELLING_ERROR) for each in (last[1], error))
+            factor *= max(min(size / last[0] * (before / now) ** self._exponent, 1), 0.25)
+        self.size = self._on_ladder(size * min(factor, 1.01 * self._GREATEST_RATIO))
 
-    def retreat(self, size: float, error: float | None) -> bool:
-        if size <= (self._config.min_step or 1e-12 * self._config.step) * (1 + 1e-9):
-            return False
-        self.size = self._on_ladder(size * (0.25 if error is None else self._factor(error)))
-        return True
+    def retreat(self, size: float, error: float | None) -> None:
+        factor = self._AFTER_FAILURE if error is None else self._factor(error)
+        self.size = self._on_ladder(size * factor)
 
     def _factor(self, error: float) -> float:
-        return max(self._SAFETY * max(error, 1e-12) ** (-1 / (self._order + 1)), 0.1)
+        return max(self._SAFETY * max(error, 1e-12) ** -self._exponent, 0.1)
 
     def _on_ladder(self, size: float) -> float:
-        rung = math.floor(self._RUNGS_PER_DOUBLING * math.log2(size / self._config.step) + 1e-9)
-        return self._config.step * 2 ** (rung / self._RUNGS_PER_DOUBLING)
+        rung = math.floor(self._RUNGS_PER_DOUBLING * math.log2(size / self._step) + 1e-9)
+        return self._step * 2 ** (rung / self._RUNGS_PER_DOUBLING)

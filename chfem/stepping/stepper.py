@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from chfem.solver.admissible import Admissible
 from chfem.solver.method import Method
 from chfem.solver.newton import Newton, NotConverged
 from chfem.stepping.past import HIGHEST_ORDER, Past
-from chfem.stepping.schemes import SCHEMES
-from chfem.stepping.sizes import ControlledSteps, FixedSteps
+from chfem.stepping.schemes import SCHEMES, TruncationError
+from chfem.stepping.sizes import ControlledSteps, FixedSteps, first_step
 from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
 from chfem.system.timing import Timings
 
@@ -25,6 +26,8 @@ logger = logging.getLogger("chfem")
 # How far round-off may move the mass or raise the energy, relative to their scales.
 _NOISE = 1e-12
 _FEW_ITERATIONS = 2
+# An iterate with this many times the tolerated error seldom turns into a good step.
+_HOPELESS_ERROR = 1.3
 _MOST_RETRY_WARNINGS = 5
 # A step so many times the last, as after resuming with another one, cannot build on the past.
 _RESTART_RATIO = 32
@@ -32,10 +35,6 @@ _RESTART_RATIO = 32
 
 class StepFailed(RunError):
     """No step can be taken. The last state is still good."""
-
-
-class EnergyRose(NotConverged):
-    pass
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,19 @@ class Position:
     time: float
     energy: float
     mean: float  # of φ at the start, which every step keeps
-    next_size: float | None  # None while it is `time.step`
+    next_size: float | None  # None while it is the first one
     rate: float | None = None  # max |∂φ/∂t| over the last step, if a steady state is sought
     guess_order: int = HIGHEST_ORDER  # of the extrapolation that Newton's method starts from
     rejected_steps: int = 0
+    rejected_linear_iterations: int = 0
+    error: float | None = None  # of the last step, over the tolerance
+
+    def after_rejecting(self, linear_iterations: int) -> "Position":
+        return replace(
+            self,
+            rejected_steps=self.rejected_steps + 1,
+            rejected_linear_iterations=self.rejected_linear_iterations + linear_iterations,
+        )
 
 
 class Stepper:
@@ -74,11 +82,12 @@ class Stepper:
             position = Position(0, 0.0, system.energy, unknowns.mean(past.phi), None)
         self.past, self.position = past, position
 
-        self._sizes: FixedSteps | ControlledSteps = FixedSteps(config.time)
+        self.first_step = step = first_step(config.time, model, discretisation.facts.extent)
+        self._sizes: FixedSteps | ControlledSteps = FixedSteps(config.time, step)
         if config.time.tolerance is not None:
-            stops = SnapshotTimes(config.output, config.time)
-            self._sizes = ControlledSteps(config.time, self._scheme.order, stops)
-        self._sizes.size = position.next_size or config.time.step
+            stops = SnapshotTimes(config, step)
+            self._sizes = ControlledSteps(config.time, step, self._scheme.order, stops)
+        self._sizes.size = position.next_size or step
         self._admissible = Admissible(unknowns, model.domain, position.mean)
         self.newton = Newton(
             config.solver, method, discretisation, system, self._admissible, timings
@@ -109,14 +118,16 @@ class Stepper:
             size, time = self._sizes.propose(self.position.time, last_size)
             if last_size is not None and size > _RESTART_RATIO * last_size:
                 self.past = Past(self.past.states[:1])
+            is_least = size <= self._sizes.least * (1 + 1e-9)
             try:
-                state, error = self._attempt(size, time)
+                state, error = self._attempt(size, time, is_least)
             except NotConverged as failure:
-                self._retry_after(failure, size)
+                self._retry_after(failure, size, is_least)
             else:
-                if error <= 1 or not self._sizes.retreat(size, error):
+                if error <= 1 or is_least:
                     break
-            self.position = replace(self.position, rejected_steps=self.position.rejected_steps + 1)
+                self._sizes.retreat(size, error)
+            self.position = self.position.after_rejecting(self.newton.linear_iterations)
         if error > 1:
             self._warn(f"the least step, {size:.3g}, has {error:.3g} times the tolerated error.")
         self._accept(state, size, time, error)
@@ -129,18 +140,26 @@ class Stepper:
         curvature = self._unknowns.mean(system.curvature(self.past.phi))
         return curvature + system.model.kappa * system.largest_wave_number_squared
 
-    def _attempt(self, size: float, time: float) -> tuple[Fields, float]:
+    def _attempt(self, size: float, time: float, is_least: bool) -> tuple[Fields, float]:
+        """The new state, and the step's error over the tolerance."""
         past, newton = self.past, self.newton
         if time <= self.position.time:
             raise StepFailed(f"At t = {time:.6g} the step has shrunk to nothing.")
         equations = self._scheme.equations(past, size)
         self._admissible.confine(equations.phi_in_mobility, past.phi)
         order = 0 if self._config.solver.guess == "last" else self.position.guess_order
-        guess = past.extrapolate(size, order)
+        truncation = verdict = None
+        if self._config.time.tolerance is not None:
+            truncation = TruncationError(
+                past, size, equations.tau, self._scheme.order, self._unknowns
+            )
+            verdict = None if is_least else partial(self._may_be_accepted, truncation)
         try:
-            state = newton.solve(equations, past.phi, guess)
+            state = newton.solve(equations, past.phi, past.extrapolate(size, order), verdict)
             self._check_invariants(state.phi)
-            return state, self._error(size, state.phi)
+            if truncation is None:
+                return state, 0.0
+            return state, self._error(truncation, state.phi, self._lag(state.phi))
         finally:
             self.newton_iterations += newton.iterations
             self.linear_iterations += newton.linear_iterations
@@ -148,22 +167,26 @@ class Stepper:
     def _check_invariants(self, phi: Array) -> None:
         rise = self._system.energy - self.position.energy
         if not rise <= _NOISE * self._energy_scale:
-            raise EnergyRose(f"the energy rose by {rise:.3g}")
+            raise NotConverged(f"the energy rose by {rise:.3g}")
         drift = self._unknowns.mean(phi) - self.position.mean
         if not abs(drift) <= _NOISE * (self._phi_scale or self._unknowns.norm(phi)):
             raise NotConverged(f"the mean of φ moved by {drift:.3g}")
 
-    def _error(self, size: float, phi: Array) -> float:
-        """The step's error over the tolerance, which is relative to φ's standard deviation."""
-        tolerance = self._config.time.tolerance
-        if tolerance is None:
-            return 0.0
-        spread = self._unknowns.norm(phi - self.position.mean)
-        allowed = tolerance * spread + _NOISE * self._phi_scale + 1e-300
-        return self._scheme.local_error(self.past, size, phi, self._unknowns, self._lag) / allowed
+    def _may_be_accepted(self, truncation: TruncationError, phi: Array) -> bool:
+        return self._error(truncation, phi) < _HOPELESS_ERROR
 
-    def _lag(self, change: Array) -> Array:
-        return self.newton.response_to_force(self._system.splitting * change)
+    def _error(self, truncation: TruncationError, phi: Array, lag: float = 0.0) -> float:
+        """Over the tolerance, which is relative to φ's standard deviation."""
+        spread = self._unknowns.norm(phi - self.position.mean)
+        allowed = (self._config.time.tolerance or 0) * spread + _NOISE * self._phi_scale + 1e-300
+        return (truncation(phi, spread) + lag) / allowed
+
+    def _lag(self, phi: Array) -> float:
+        """The term S (φ − φ_old) slows the dynamics smoothly, so no predictor can see it."""
+        if not self._scheme.splits_energy:
+            return 0.0
+        force = self._system.splitting * (phi - self.past.phi)
+        return self._unknowns.norm(self.newton.response_to_force(force))
 
     def _accept(self, state: Fields, size: float, time: float, error: float) -> None:
         past, unknowns, phi = self.past, self._unknowns, state.phi
@@ -171,15 +194,18 @@ class Stepper:
         if self._config.time.steady_rate is not None:
             rate = unknowns.largest(abs(phi - past.phi)) / size
         guess_order = self._best_guess_order(size, phi)
-        self._sizes.accept(size, error)
+        last_error = self.position.error
+        last = (past.sizes[0], last_error) if past.sizes and last_error is not None else None
+        self._sizes.accept(size, error, last)
         self.past = past.followed_by(state, size)
         self.position = replace(
             self.position,
             step=self.position.step + 1,
             time=time,
             energy=self._system.energy,
-            next_size=None if self._sizes.size == self._config.time.step else self._sizes.size,
+            next_size=None if self._sizes.size == self.first_step else self._sizes.size,
             rate=rate,
+            error=error,
             guess_order=guess_order,
         )
 
@@ -196,15 +222,16 @@ class Stepper:
         best = int(np.argmin(misses))
         return HIGHEST_ORDER if best == len(misses) - 1 else best
 
-    def _retry_after(self, failure: NotConverged, size: float) -> None:
-        if not self._sizes.retreat(size, None):
+    def _retry_after(self, failure: NotConverged, size: float, is_least: bool) -> None:
+        if is_least:
             raise StepFailed(
                 f"At t = {self.position.time:.6g}, {failure}, even with the least step, "
                 f"{size:.3g}. Try a smaller time.step or time.min_step, another solver.preset, or "
                 "looser limits in solver.petsc."
             )
-        # In the search for the largest step, BDF2 overshoots now and then.
-        if not (isinstance(failure, EnergyRose) and self._config.time.tolerance):
+        self._sizes.retreat(size, None)
+        # The search for the largest step goes too far now and then: that is routine.
+        if self._config.time.tolerance is None:
             self._warn(f"{failure} in a step of {size:.3g}. Trying a smaller one.")
 
     def _warn(self, message: str) -> None:
