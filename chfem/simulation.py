@@ -98,7 +98,7 @@ class TimeLoop:
             step_size=past.sizes[0] if past.sizes else 0.0,
             energy=position.energy,
             mass=unknowns.mean(past.phi) * self.setup.mesh.volume,
-            min=-unknowns.largest(-past.phi),
+            min=unknowns.least(past.phi),
             max=unknowns.largest(past.phi),
             newton_iterations=stepper.newton_iterations,
             linear_iterations=stepper.linear_iterations,

@@ -61,7 +61,10 @@ class Block(Protocol[Filled]):
     def build(self, mass_weight: Coefficient, factor: float, stiffness: Filled) -> None: ...
 
     def prepare(self, solver: PETSc.KSP) -> None:
-        """Give a solver for `matrix` what its options cannot: the mesh's levels."""
+        """Give a solver for `matrix` what its options cannot: the levels, or the cycle."""
+
+    def solve(self, right_side: Array, result: Array) -> None:
+        """One cycle, as the solver that was prepared would take it."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,8 @@ class Discretisation(ABC, Generic[AnOperator]):
         """A function that sets an operator to (m(φ) ∇u, ∇v)."""
 
     @abstractmethod
-    def block(self) -> Block[AnOperator]: ...
+    def block(self, with_cycle: bool) -> Block[AnOperator]:
+        """With a cycle of its own in single precision, or else for PETSc's preconditioners."""
 
     @abstractmethod
     def matrix_of(self, blocks: Mapping[tuple[str, str], AnOperator]) -> PETSc.Mat:

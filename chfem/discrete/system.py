@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chfem.discrete.discretisation import Bulk, Coefficient, Discretisation
+from chfem.discrete.discretisation import Bulk, Coefficient, Discretisation, Operator
 from chfem.discrete.fields import Array, Fields
 from chfem.discrete.mass_solve import solve_mass
+from chfem.discrete.sums import combine
 from chfem.discrete.vertex_bulk import VertexBulk
 from chfem.discrete.walls import Walls
 from chfem.model import Model
@@ -73,6 +74,13 @@ class System:
     def has_variable_mobility(self) -> bool:
         return self._assemble_diffusion is not None
 
+    @property
+    def diffusion_as_multiple(self) -> tuple[float, Operator]:
+        """Of K itself if possible, since multigrid keeps K's coarser levels."""
+        if self._diffusion_factor is None:
+            return 1.0, self.diffusion
+        return self._diffusion_factor * float(self.mobility), self.stiffness
+
     def begin_step(self, equations: Equations, gamma: float) -> None:
         if gamma != self.gamma:
             self.hessian.scale(self.gamma / gamma)
@@ -96,9 +104,8 @@ class System:
             energy += self._walls.add_force(phi, self._phi_old, self.force)
         self.stiffness.apply(phi, self._work)
         energy += kappa / 2 * float(phi @ self._work)
-        self._work *= kappa
-        self.force += self._work
-        self.energy = self.volume * self.unknowns.comm.allreduce(energy)
+        combine([(1, self.force), (kappa, self._work)], self.force)
+        self.energy = self.volume * self.unknowns.total(energy)
 
     def residual(self, state: Fields, result: Fields) -> None:
         balance, potential = result["mu"], result["phi"]
@@ -106,7 +113,7 @@ class System:
         self.mass.apply(np.subtract(state.phi, self._phi_old, out=self._work), balance)
         self.mass.apply(state.mu, potential)  # while M is still in the cache
         self.diffusion.apply(state.mu, balance, add=True)
-        potential -= np.multiply(self.force, 1 / self.gamma, out=self._work)
+        combine([(1, potential), (-1 / self.gamma, self.force)], potential)
 
     def linearize(self, phi: Array) -> None:
         self._bulk.curvature(phi, self.hessian)

@@ -9,8 +9,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from chfem.discrete import sums
 from chfem.discrete.fields import Array, Fields
 from chfem.mesh.blocks import Ids
+from chfem.system.parallel import together
 
 
 class Unknowns:
@@ -22,7 +24,10 @@ class Unknowns:
         self.comm, self.ids = comm, ids
         self.local_count = len(ids)
         self.count: int = comm.allreduce(self.local_count)
+        self._is_alone, self._buffer = comm.size == 1, np.empty(1)
         self._cleanup = ExitStack()
+        with together(comm):
+            sums.kernels()
 
     def own(self, petsc_object: Any) -> Any:
         """Destroy this object on `close`: PETSc cannot leave that to the garbage collector."""
@@ -39,16 +44,31 @@ class Unknowns:
         sizes = (len(Fields.NAMES) * self.local_count, None)
         return self.own(PETSc.Vec().createMPI(sizes, comm=self.comm))
 
-    def mean(self, values: Array) -> float:
-        return self.comm.allreduce(float(self.weights @ values))
+    def total(self, part: float, operation: MPI.Op = MPI.SUM) -> float:
+        """Of a number from each rank."""
+        if self._is_alone:
+            return float(part)
+        self._buffer[0] = part
+        self.comm.Allreduce(MPI.IN_PLACE, self._buffer, operation)
+        return float(self._buffer[0])
 
-    def norm(self, values: Array) -> float:
-        """The root mean square over the domain."""
-        squares = float(np.einsum("i,i,i", self.weights, values, values))
-        return self.comm.allreduce(squares) ** 0.5
+    def mean(self, values: Array) -> float:
+        return self.total(float(self.weights @ values))
+
+    def norm(self, values: Array, less: Array | float = 0.0) -> float:
+        """The root mean square over the domain, of `values` − `less`."""
+        if isinstance(less, np.ndarray):
+            return self.norm_of([(1, values), (-1, less)])
+        return self.norm_of([(1, values)], -less)
+
+    def norm_of(self, terms: sums.Terms, constant: float = 0.0) -> float:
+        return self.total(sums.squares(terms, constant, self.weights)) ** 0.5
 
     def largest(self, values: Array) -> float:
-        return self.comm.allreduce(float(values.max(initial=-np.inf)), op=MPI.MAX)
+        return self.total(values.max(initial=-np.inf), MPI.MAX)
+
+    def least(self, values: Array) -> float:
+        return self.total(values.min(initial=np.inf), MPI.MIN)
 
 
 class Window:

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from chfem.config import SolverConfig
 from chfem.discrete.fields import Array, Fields
+from chfem.discrete.sums import combine
 from chfem.discrete.system import System
 
 Reason = PETSc.SNES.ConvergedReason
@@ -120,7 +121,7 @@ class ErrorTest(OwnTest):
         self._least_size = system.model.well_magnitude
 
     def _allowed_error(self) -> float:
-        return self._fraction * self._unknowns.norm(self._iterate.phi - self._iterate.phi_start)
+        return self._fraction * self._unknowns.norm(self._iterate.phi, less=self._iterate.phi_start)
 
     def _round_off(self, solution_norm: float, length_squared: float) -> float:
         """The noise in an equation M + length² K, per volume."""
@@ -187,7 +188,10 @@ class PreconditionedErrorTest(ErrorTest):
             allowed += self._round_off_in_flux(snes)
         if iterate.update_was_limited or linear_error > allowed:
             return False
-        missed = (iterate.force_before_update - system.force) / system.gamma
+        missed = combine(
+            [(1 / system.gamma, iterate.force_before_update), (-1 / system.gamma, system.force)],
+            iterate.force_before_update,
+        )
         system.hessian.apply(iterate.update, missed, add=True)
         return linear_error + self._potential_error(missed) <= allowed
 

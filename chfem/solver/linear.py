@@ -6,7 +6,6 @@ from typing import Any, cast
 from petsc4py import PETSc
 
 from chfem.config import SolverConfig
-from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array
 from chfem.discrete.system import System
 from chfem.solver import scaling
@@ -17,6 +16,8 @@ from chfem.system.timing import Timings
 # The iterations lost to the mismatch have then cost about as much as a new set-up.
 _WORTH_A_SETUP = 30
 _HARMLESS_MISMATCH = 1.5
+# The cycles in single precision are set up as quickly as their weights can be compared.
+_WORTH_A_CHEAP_SETUP = 20
 
 
 class DirectSolver:
@@ -47,7 +48,7 @@ class MultigridSolver:
 
     def __init__(
         self,
-        discretisation: Discretisation,
+        blocks: Blocks,
         system: System,
         config: SolverConfig,
         scale: scaling.Scale,
@@ -55,7 +56,7 @@ class MultigridSolver:
     ) -> None:
         self._system, self._config, self._scale, self._timings = system, config, scale, timings
         preset = config.preset
-        self._blocks = Blocks(discretisation, system)
+        self._blocks = blocks
         self.matrix = self._blocks.matrix
         self.setups = 0
         self._block_solvers: dict[str, PETSc.KSP] = {}
@@ -69,12 +70,8 @@ class MultigridSolver:
         self._iterations_since_setup += last_iterations
         if self._built_for != self._scale.tau:
             self._build(self._weights(phi))
-        elif linearized and (self._follows_curvature or self._system.has_variable_mobility):
-            weights = self._weights(phi)
-            mismatch = self._blocks.mismatch(weights)
-            loss = self._iterations_since_setup * math.log2(mismatch)
-            if mismatch > _HARMLESS_MISMATCH and loss > _WORTH_A_SETUP:
-                self._build(weights)
+        elif linearized and (weights := self._better_weights(phi)):
+            self._build(weights)
 
     def attach(self, ksp: PETSc.KSP) -> None:
         """Finish what options cannot say."""
@@ -101,6 +98,19 @@ class MultigridSolver:
             blocks[name].prepare(solver)
         self._set_up_cycles()
 
+    def _better_weights(self, phi: Array) -> scaling.Weights | None:
+        """New ones, if they are worth a set-up."""
+        if not (self._follows_curvature or self._system.has_variable_mobility):
+            return None
+        if self._blocks.are_cheap and self._iterations_since_setup < _WORTH_A_CHEAP_SETUP:
+            return None
+        weights = self._weights(phi)
+        if self._blocks.are_cheap and not isinstance(weights.second, float):
+            return weights
+        mismatch = self._blocks.mismatch(weights)
+        loss = self._iterations_since_setup * math.log2(mismatch)
+        return weights if mismatch > _HARMLESS_MISMATCH and loss > _WORTH_A_SETUP else None
+
     def _weights(self, phi: Array) -> scaling.Weights:
         if self._is_papers:
             return scaling.Weights(1.0, 1.0, 1.0)
@@ -109,7 +119,8 @@ class MultigridSolver:
 
     def _build(self, weights: scaling.Weights) -> None:
         self._built_for, self._iterations_since_setup = self._scale.tau, 0
-        self._blocks.build(weights)
+        with self._timings.measure("multigrid_setup"):
+            self._blocks.build(weights)
         self._set_up_cycles()
         self.setups += 1
 

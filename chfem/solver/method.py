@@ -22,8 +22,14 @@ class Method:
     multigrid: str | None
     operators: str  # assembled or stencil
 
+    @property
+    def has_own_cycle(self) -> bool:
+        """One in single precision, from chfem/discrete/, in place of one of PETSc's."""
+        return self.operators == "stencil" or self.multigrid == "single"
+
     def __str__(self) -> str:
         names = {"hypre": "hypre BoomerAMG", "geometric": "geometric multigrid", "gamg": "GAMG"}
+        names["single"] = "multigrid in single precision"
         cycle = f" with {names[self.multigrid]}" if self.multigrid else ""
         return self.preset + cycle + " on stencils" * (self.operators == "stencil")
 
@@ -34,13 +40,20 @@ def choose_method(config: Config) -> Method:
         if obstacle:
             raise SettingError("solver.operators", f"stencils {obstacle}. Choose auto.")
         return Method(solver.preset, "geometric", "stencil")
-    is_plain = all(map(_HARMLESS.fullmatch, solver.petsc))
-    multigrid = _choose_multigrid(solver, has_levels(config.mesh), is_plain)
-    # The paper's letter includes its Gauss-Seidel sweeps, which stencils do without.
+    multigrid = _choose_multigrid(solver, has_levels(config.mesh))
+    # The paper's letter includes its Gauss-Seidel sweeps, and options may be meant for PETSc's.
     is_papers = solver.sweeps > 1 or "paper" in (solver.newton, solver.scaling)
-    may_choose = solver.operators == "auto" and is_plain and not is_papers and not obstacle
-    operators = "stencil" if may_choose and multigrid == "geometric" else "assembled"
-    return Method(solver.preset, multigrid, operators)
+    if not is_papers and all(map(_HARMLESS.fullmatch, solver.petsc)):
+        wants_speed = solver.preset == "schur" and solver.multigrid == "auto"
+        if (
+            solver.operators == "auto"
+            and not obstacle
+            and (wants_speed or multigrid == "geometric")
+        ):
+            return Method(solver.preset, "geometric", "stencil")
+        if wants_speed:
+            return Method(solver.preset, "single", "assembled")
+    return Method(solver.preset, multigrid, "assembled")
 
 
 def _obstacle_to_stencils(config: Config) -> str | None:
@@ -58,7 +71,7 @@ def _obstacle_to_stencils(config: Config) -> str | None:
     return None
 
 
-def _choose_multigrid(config: SolverConfig, has_levels: bool, is_plain: bool) -> str | None:
+def _choose_multigrid(config: SolverConfig, has_levels: bool) -> str | None:
     if config.preset == "lu":
         return None
     if config.multigrid == "hypre" and not petsc.has_hypre():
@@ -74,8 +87,6 @@ def _choose_multigrid(config: SolverConfig, has_levels: bool, is_plain: bool) ->
         )
     if config.multigrid != "auto":
         return config.multigrid
-    # `minres` is the paper's solver, and a user's options may be meant for BoomerAMG.
-    wants_speed = config.preset == "schur" and is_plain
-    if petsc.has_hypre() and not (wants_speed and has_levels):
+    if petsc.has_hypre():
         return "hypre"
     return "geometric" if has_levels else "gamg"

@@ -16,6 +16,7 @@ from chfem.solver.convergence import Iterate, Verdict, choose_test
 from chfem.solver.linear import DirectSolver, MultigridSolver
 from chfem.solver.method import Method
 from chfem.solver.options import SolverOptions, blame
+from chfem.solver.preconditioner import Blocks
 from chfem.solver.scaling import Scale
 from chfem.system.timing import Timings
 
@@ -49,7 +50,8 @@ class Newton:
         self._linear: DirectSolver | MultigridSolver = DirectSolver(system)
         # Any other preconditioner that the user may choose wants the Jacobian as one matrix.
         if settings.preset != "lu" and values["pc_type"] in ("fieldsplit", "python"):
-            self._linear = MultigridSolver(discretisation, system, settings, self._scale, timings)
+            blocks = Blocks(discretisation, system, method)
+            self._linear = MultigridSolver(blocks, system, settings, self._scale, timings)
         else:
             method = replace(method, multigrid=None)
         self.method, self.options = method, values

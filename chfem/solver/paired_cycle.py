@@ -34,7 +34,7 @@ class PairedCycle:
 
     def setUp(self, pc: PETSc.PC) -> None:
         self.destroy()
-        transfers = self.blocks["phi"].levels.interpolations[::-1]
+        transfers = self.blocks["phi"].hierarchy.geometric[::-1]
         matrices = [[block.matrix for block in self.blocks.values()]]
         for transfer in transfers:
             matrices.append([self._own(matrix.ptap(transfer)) for matrix in matrices[-1]])

@@ -8,24 +8,25 @@ from petsc4py import PETSc
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Fields
 from chfem.discrete.system import System
-from chfem.discrete.unknowns import Window
+from chfem.solver.method import Method
 from chfem.solver.scaling import Weights
 
 
 class Blocks:
     """diag(γτmK + M, κK/γ + M) as in forms/preconditioner.py, with each M weighted."""
 
-    def __init__(self, discretisation: Discretisation, system: System) -> None:
+    def __init__(self, discretisation: Discretisation, system: System, method: Method) -> None:
         self._system, self._unknowns = system, system.unknowns
-        self.of = {"mu": discretisation.block(), "phi": discretisation.block()}
+        self.of = {name: discretisation.block(method.has_own_cycle) for name in ("mu", "phi")}
         rows = Fields.arrange({(name, name): block.matrix for name, block in self.of.items()})
         self.matrix = self._unknowns.own(PETSc.Mat().createNest(rows, comm=self._unknowns.comm))
+        self.are_cheap = method.has_own_cycle  # to set up
         self.weights: Weights
 
     def build(self, weights: Weights) -> None:
         system = self._system
         self.weights = weights
-        self.of["mu"].build(weights.first, 1, system.diffusion)
+        self.of["mu"].build(weights.first, *system.diffusion_as_multiple)
         self.of["phi"].build(weights.second, system.model.kappa / system.gamma, system.stiffness)
         self.matrix.assemble()  # tells PETSc that its set-up is out of date
 
@@ -53,8 +54,7 @@ class FactoredSchur:
     def __init__(self, system: System, blocks: Blocks, prefix: str) -> None:
         unknowns = system.unknowns
         self._mass, self._blocks = system.mass, blocks
-        self._right_side, self._z = unknowns.vector(), unknowns.vector()
-        self._window = Window(unknowns)
+        self._right_side, self._z = np.empty((2, unknowns.local_count))
         self.solvers = {}
         for name, block in blocks.of.items():
             self.solvers[name] = ksp = unknowns.own(PETSc.KSP().create(unknowns.comm))
@@ -63,21 +63,21 @@ class FactoredSchur:
             ksp.setFromOptions()
 
     def apply(self, pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        weights, given, result = (
+        given, result = Fields(residual.array_r), Fields(correction.array_w)
+        blocks, weights, right_side, z = (
+            self._blocks.of,
             self._blocks.weights,
-            Fields(residual.array_r),
-            Fields(correction.array_w),
+            self._right_side,
+            self._z,
         )
-        f, g = given["mu"], given["phi"]
-        right_side = np.multiply(weights.coupling, f, out=self._right_side.array_w)
-        right_side += g
-        self.solvers["phi"].solve(self._right_side, self._z)
-        z, right_side = self._z.array_r, self._right_side.array_w
+        f, mu, phi = given["mu"], result.mu, result.phi
+        np.multiply(weights.coupling, f, out=right_side)
+        right_side += given["phi"]
+        blocks["phi"].solve(right_side, z)
         right_side[:] = f
         self._mass.apply(z, right_side, add=True)
-        with self._window.on(result.mu) as mu:
-            self.solvers["mu"].solve(self._right_side, mu)
-        phi = np.multiply(weights.first, result.mu, out=result.phi)
+        blocks["mu"].solve(right_side, mu)
+        np.multiply(weights.first, mu, out=phi)
         phi -= z
 
     def view(self, pc: PETSc.PC, viewer: Any) -> None:

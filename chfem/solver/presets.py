@@ -63,8 +63,8 @@ GAMG: Options = {
     "mg_levels_pc_sor_local_symmetric": True,
 }
 
-# The cycle of discrete/stencil/, which has no options.
-ON_STENCILS: Options = {"ksp_type": "preonly", "pc_type": "python"}
+# A cycle in single precision from chfem/discrete/, which has no options.
+OWN_CYCLE: Options = {"ksp_type": "preonly", "pc_type": "python"}
 
 CYCLES = {"hypre": BOOMERAMG, "geometric": GEOMETRIC, "gamg": GAMG}
 
@@ -104,9 +104,9 @@ def petsc_options(
     options, multigrid = NEWTON | PRESETS[config.preset], method.multigrid
     if multigrid is None:
         options["pc_factor_mat_solver_type"] = petsc.direct_solver()
-    elif method.operators == "stencil":
+    elif method.has_own_cycle:
         for prefix in BLOCK_PREFIXES[config.preset]:
-            options |= _prefixed(prefix, ON_STENCILS)
+            options |= _prefixed(prefix, OWN_CYCLE)
     elif multigrid == "geometric" and _pairs_the_cycles(config, level_sizes):
         options = NEWTON | PAIRED_MINRES
     else:

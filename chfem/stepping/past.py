@@ -1,10 +1,12 @@
 """The last few states, which the schemes build on and Newton's start is extrapolated from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 from math import prod
 
 from chfem.discrete.fields import Array, Fields
+from chfem.discrete.sums import combine
 
 HIGHEST_ORDER = 3
 
@@ -25,15 +27,13 @@ class Past:
 
     def extrapolate(self, size: float, order: int) -> Fields:
         """The polynomial through the last `order` + 1 states, one step of `size` ahead."""
-        return Fields(self._extrapolate([state.flat for state in self.states], size, order))
+        return Fields(combine([(weight, state.flat) for weight, state in self._terms(size, order)]))
 
-    def extrapolate_phi(self, size: float, order: int) -> Array:
-        return self._extrapolate([state.phi for state in self.states], size, order)
+    def phi_ahead(self, size: float, order: int) -> list[tuple[float, Array]]:
+        """The same for φ alone, as the terms of a sum."""
+        return [(weight, state.phi) for weight, state in self._terms(size, order)]
 
-    def _extrapolate(self, values: list[Array], size: float, order: int) -> Array:
+    def _terms(self, size: float, order: int) -> Iterator[tuple[float, Fields]]:
         ages = list(accumulate([size, *self.sizes[:order]]))
-        weights = [prod(other / (other - age) for other in ages if other != age) for age in ages]
-        result = weights[0] * values[0]
-        for weight, earlier in zip(weights[1:], values[1:], strict=False):
-            result += weight * earlier
-        return result
+        weights = (prod(other / (other - age) for other in ages if other != age) for age in ages)
+        return zip(weights, self.states, strict=False)

@@ -1,6 +1,7 @@
 """The time schemes: each one's equations, and an estimate of a step's error."""
 
 from chfem.discrete.fields import Array
+from chfem.discrete.sums import combine
 from chfem.discrete.system import Equations
 from chfem.discrete.unknowns import Unknowns
 from chfem.stepping.past import Past
@@ -26,11 +27,11 @@ class Bdf2:
         if not past.sizes:
             return Equations(size, past.phi, past.phi)
         ratio = size / past.sizes[0]
-        change = past.phi - past.states[1].phi
+        lead = ratio**2 / (1 + 2 * ratio)
         return Equations(
             tau=size * (1 + ratio) / (1 + 2 * ratio),
-            phi_old=past.phi + ratio**2 / (1 + 2 * ratio) * change,
-            phi_in_mobility=past.phi + ratio * change,
+            phi_old=combine([(1 + lead, past.phi), (-lead, past.states[1].phi)]),
+            phi_in_mobility=combine(past.phi_ahead(size, 1)),
         )
 
 
@@ -42,11 +43,11 @@ class TruncationError:
 
     def __init__(self, past: Past, size: float, tau: float, order: int, unknowns: Unknowns) -> None:
         self._order, self._unknowns = min(order, len(past.sizes)), unknowns
-        self._predicted = past.extrapolate_phi(size, self._order)
+        self._predicted = combine(past.phi_ahead(size, self._order))
         self._share = tau / (tau + size + sum(past.sizes[: self._order]))
 
     def __call__(self, phi: Array, spread: float) -> float:
-        distance = self._unknowns.norm(phi - self._predicted)
+        distance = self._unknowns.norm(phi, less=self._predicted)
         if self._order == 0:  # no predictor yet: suppose that φ relaxes exponentially
             return distance * distance / (2 * max(spread, distance, 1e-300))
         return distance * self._share

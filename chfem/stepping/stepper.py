@@ -177,7 +177,7 @@ class Stepper:
 
     def _error(self, truncation: TruncationError, phi: Array, lag: float = 0.0) -> float:
         """Over the tolerance, which is relative to φ's standard deviation."""
-        spread = self._unknowns.norm(phi - self.position.mean)
+        spread = self._unknowns.norm(phi, less=self.position.mean)
         allowed = (self._config.time.tolerance or 0) * spread + _NOISE * self._phi_scale + 1e-300
         return (truncation(phi, spread) + lag) / allowed
 
@@ -216,7 +216,7 @@ class Stepper:
         if was_easy or self._config.solver.guess == "last":
             return self.position.guess_order
         misses = [
-            self._unknowns.norm(phi - self.past.extrapolate_phi(size, order))
+            self._unknowns.norm_of([(-1, phi), *self.past.phi_ahead(size, order)])
             for order in range(len(self.past.states))
         ]
         best = int(np.argmin(misses))

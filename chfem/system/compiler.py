@@ -41,7 +41,8 @@ def load_library(source: Path, *definitions: str) -> ctypes.CDLL:
 
     `definitions` are flags such as -DNAME=VALUE, of any length. Not collective.
     """
-    texts = [path.read_bytes() for path in (source, *sorted(source.parent.glob("*.h")))]
+    headers = [*source.parent.glob("*.h"), *source.parents[1].glob("*.h")]
+    texts = [path.read_bytes() for path in (source, *sorted(headers))]
     flags = (_FLAGS, _OPTIONAL_KERNEL_FLAGS, toolchain.native_flags())
     recipe = (texts, definitions, flags, toolchain.identity(), toolchain.processor())
     lasting = cache_folder() / f"{source.stem}_{digest(recipe)}"

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from jobs import assert_same_run, run, signal_at, tiny
 from mpi4py import MPI
 from problems import FLORY_HUGGINS, on_ranks
 
@@ -89,3 +90,39 @@ def test_stencils_give_the_assembled_energy_residual_and_jacobian(case, split):
 @pytest.mark.parametrize("ranks", [2, 3, pytest.param(4, marks=pytest.mark.slow)])
 def test_stencils_give_the_assembled_numbers_on_several_ranks(python, ranks):
     on_ranks(python, ranks, check_every_case)
+
+
+@pytest.mark.parametrize("operators", [("stencil", "assembled"), ("assembled", "stencil")])
+def test_checkpoint_from_either_path_resumes_on_the_other(tmp_path, operators):
+    sections = {"mesh": {"cells": [7, 9], "periodic": ["x"]}, "boundary": {"ymin": WALLS["xmin"]}}
+    first, second = (
+        tiny(time={"scheme": "bdf2"}, solver={"operators": each, "tolerance": 1e-10}, **sections)
+        for each in operators
+    )
+    run(first, tmp_path / "broken", observers=[signal_at(4)])
+    assert run(second, tmp_path / "broken", resume=True).info["solver"]["operators"] == operators[1]
+    run(first, tmp_path / "unbroken")
+    assert_same_run(tmp_path / "broken", tmp_path / "unbroken", tolerance=1e-10)
+
+
+def test_snapshots_of_both_paths_hold_the_same_mesh(tmp_path):
+    settings = tiny(1, mesh={"cells": [3, 5, 4], "periodic": ["y"]}, initial={"projection": "ritz"})
+    ours, theirs = (
+        run(settings | {"solver": {"operators": each}}, tmp_path / each).snapshot(0)
+        for each in ("stencil", "assembled")
+    )
+    np.testing.assert_allclose(ours.points, theirs.points, atol=1e-15)
+    np.testing.assert_allclose(ours.phi, theirs.phi, atol=1e-12)
+    assert set(map(frozenset, ours.cells)) == set(map(frozenset, theirs.cells))
+    assert (
+        np.linalg.det(ours.points[ours.cells[:, 1:]] - ours.points[ours.cells[:, :1]]) > 0
+    ).all()
+
+
+def test_run_on_stencils_loads_nothing_that_it_does_not_use(tmp_path, python):
+    settings = tiny(2, solver={"preset": "schur"})
+    run(settings, tmp_path / "fills the cache")
+    script = f"import chfem, sys; chfem.run({settings}, 'out'); print(*sys.modules)"
+    loaded = set(python("-c", script).stdout.split())
+    assert "petsc4py" in loaded
+    assert not loaded & {"dolfinx", "ufl", "basix", "ffcx", "scipy", "sympy", "rich", "meshio"}

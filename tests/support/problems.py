@@ -25,12 +25,14 @@ def paper_problem(cells=(16, 16), steps=5, step=PAPER_STEP, epsilon=0.0625, **se
 class Outcome:
     """A simulation's history as arrays, and its last field on the whole mesh, sorted by place."""
 
-    def __init__(self, settings, overrides=(), **options):
+    def __init__(self, settings, overrides=(), with_field=True, **options):
         with chfem.Simulation(chfem.load_config(settings, overrides), **options) as simulation:
             states = list(simulation)
         for name, value in vars(states[0]).items():
             if isinstance(value, int | float):
                 setattr(self, name, np.array([getattr(state, name) for state in states]))
+        if not with_field:
+            return
         space = states[-1].phi.function_space
         owned = space.dofmap.index_map.size_local
         local = np.column_stack([space.tabulate_dof_coordinates(), states[-1].phi.x.array])[:owned]

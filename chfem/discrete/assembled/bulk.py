@@ -15,6 +15,7 @@ from numpy.polynomial import Polynomial
 from chfem.discrete.assembled.assembly import Assembly
 from chfem.discrete.assembled.matrices import Sparse
 from chfem.discrete.fields import Array
+from chfem.discrete.single import address
 from chfem.forms import energy, scheme
 from chfem.model import ScalarFunction
 from chfem.system.compiler import compile_form, load_library
@@ -105,18 +106,26 @@ class QuarticBulk(SparseBulk):
             source = Path(__file__).with_name("quartic.c")
             self._library = load_library(source, f"-DCORNERS={domain.cells.shape[1]}")
         self._library.add_force.restype = ctypes.c_double
+        pattern, cells = self._assembly.local_matrix, domain.cells
+        self._row_starts = np.asarray(pattern.indptr, dtype=np.int64)
+        self._depths = np.empty(cells.size * cells.shape[1], dtype=np.uint16)
+        arrays = (
+            cells,
+            self._row_starts,
+            np.asarray(pattern.indices, dtype=np.int32),
+            self._depths,
+        )
+        self._library.find_entries(ctypes.c_int64(len(cells)), *map(address, arrays))
 
     def add_force(self, force: Array) -> float:
         varying_energy = self._call(self._library.add_force, self.phi_old.x.array, force)
         return self._constant_energy + varying_energy
 
     def add_curvature(self, matrix: Any) -> None:
-        row_starts = np.asarray(matrix.indptr, dtype=np.int64)
-        columns = np.asarray(matrix.indices, dtype=np.int32)
-        self._call(self._library.add_curvature, row_starts, columns, matrix.data)
+        self._call(self._library.add_curvature, self._row_starts, self._depths, matrix.data)
 
     def _call(self, kernel: Any, *arrays: Any) -> Any:
         domain = self._domain
         inputs = (domain.cells, domain.cell_sizes, self.phi.x.array, *arrays)
         count = ctypes.c_int64(len(domain.cells))
-        return kernel(self._coefficients.ctypes, count, *(array.ctypes for array in inputs))
+        return kernel(address(self._coefficients), count, *map(address, inputs))

@@ -12,7 +12,9 @@ from chfem.config import Config
 from chfem.config.formula import Formula
 from chfem.discrete.assembled.assembly import Assembly
 from chfem.discrete.assembled.bulk import SparseBulk, fastest_bulk
-from chfem.discrete.assembled.matrices import Levels, Sparse, SparseBlock
+from chfem.discrete.assembled.cycle import SparseCycle
+from chfem.discrete.assembled.hierarchy import Hierarchy
+from chfem.discrete.assembled.matrices import Sparse, SparseBlock
 from chfem.discrete.assembled.ritz import ritz_projection
 from chfem.discrete.discretisation import Discretisation, Piece
 from chfem.discrete.fields import Array, Fields
@@ -32,7 +34,10 @@ class Assembled(Discretisation[Sparse]):
         self.mass, self.stiffness = Sparse(assembly.mass, self.unknowns), self.operator()
         stiffness = compile_form(scheme.stiffness(assembly.trial, assembly.test), comm)
         assembly.assemble(stiffness, self.stiffness.matrix)
-        self.mass_matrix, self._levels = assembly.mass, Levels(assembly)
+        self.mass_matrix, self._hierarchy = (
+            assembly.mass,
+            Hierarchy(assembly, self.stiffness.matrix),
+        )
 
         sums = self.unknowns.vector()
         assembly.mass.getRowSum(sums)
@@ -70,8 +75,10 @@ class Assembled(Discretisation[Sparse]):
 
         return assemble
 
-    def block(self) -> SparseBlock:
-        return SparseBlock(self.operator(), self.mass, self._levels)
+    def block(self, with_cycle: bool) -> SparseBlock | SparseCycle:
+        if with_cycle:
+            return SparseCycle(self._hierarchy, self.facts.size.dimension, self.unknowns)
+        return SparseBlock(self.operator(), self.mass, self._hierarchy)
 
     def matrix_of(self, blocks: Mapping[tuple[str, str], Sparse]) -> PETSc.Mat:
         rows = Fields.arrange({place: block.matrix for place, block in blocks.items()})

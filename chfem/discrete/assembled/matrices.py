@@ -1,15 +1,12 @@
 """Operators and multigrid blocks as PETSc's sparse matrices, all with one pattern."""
 
-from functools import cached_property
-
 import numpy as np
 from petsc4py import PETSc
 
-from chfem.discrete.assembled.assembly import Assembly
+from chfem.discrete.assembled.hierarchy import Hierarchy
 from chfem.discrete.discretisation import Coefficient
 from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Unknowns, Window
-from chfem.mesh.levels import interpolations
 
 _SAME_PATTERN = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
@@ -19,10 +16,10 @@ class Sparse:
 
     def __init__(self, matrix: PETSc.Mat, unknowns: Unknowns) -> None:
         self.matrix = matrix
-        self._input, self._output = Window(unknowns), Window(unknowns)
+        self.input, self.output = Window(unknowns), Window(unknowns)
 
     def apply(self, values: Array, result: Array, add: bool = False) -> None:
-        with self._input.on(values) as x, self._output.on(result) as y:
+        with self.input.on(values) as x, self.output.on(result) as y:
             if add:
                 self.matrix.multAdd(x, y, y)
             else:
@@ -38,36 +35,22 @@ class Sparse:
         self.matrix.axpy(factor, other.matrix, _SAME_PATTERN)
 
     def add_diagonal(self, diagonal: Array) -> None:
-        with self._input.on(diagonal) as vector:
+        with self.input.on(diagonal) as vector:
             self.matrix.setDiagonal(vector, PETSc.InsertMode.ADD_VALUES)
 
     def scale(self, factor: float) -> None:
         self.matrix.scale(factor)
 
     def scale_both_sides(self, factors: Array) -> None:
-        with self._input.on(factors) as vector:
+        with self.input.on(factors) as vector:
             self.matrix.diagonalScale(vector, vector)
-
-
-class Levels:
-    """The mesh's hierarchy, made when geometric multigrid first asks for it."""
-
-    def __init__(self, assembly: Assembly) -> None:
-        self._unknowns, self._coarsenings = assembly.unknowns, assembly.domain.coarsenings
-
-    @cached_property
-    def interpolations(self) -> list[PETSc.Mat]:
-        """Coarsest first."""
-        unknowns = self._unknowns
-        matrices = interpolations(unknowns.comm, unknowns.ids, self._coarsenings)
-        return [unknowns.own(matrix) for matrix in matrices]
 
 
 class SparseBlock:
     """A `Block`, for any of PETSc's preconditioners."""
 
-    def __init__(self, operator: Sparse, mass: Sparse, levels: Levels) -> None:
-        self._operator, self._mass, self.levels = operator, mass, levels
+    def __init__(self, operator: Sparse, mass: Sparse, hierarchy: Hierarchy) -> None:
+        self._operator, self._mass, self.hierarchy = operator, mass, hierarchy
         self.matrix = operator.matrix
 
     def build(self, mass_weight: Coefficient, factor: float, stiffness: Sparse) -> None:
@@ -76,10 +59,14 @@ class SparseBlock:
         self._operator.add(factor, stiffness)
 
     def prepare(self, solver: PETSc.KSP) -> None:
-        pc = solver.getPC()
+        self._solver, pc = solver, solver.getPC()
         if pc.getType() != "mg":
             return
-        pc.setMGLevels(len(self.levels.interpolations) + 1)
-        for level, matrix in enumerate(self.levels.interpolations, start=1):
+        pc.setMGLevels(len(self.hierarchy.geometric) + 1)
+        for level, matrix in enumerate(self.hierarchy.geometric, start=1):
             pc.setMGInterpolation(level, matrix)
         pc.setFromOptions()
+
+    def solve(self, right_side: Array, result: Array) -> None:
+        with self._operator.input.on(right_side) as b, self._operator.output.on(result) as x:
+            self._solver.solve(b, x)

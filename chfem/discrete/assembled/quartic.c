@@ -51,10 +51,19 @@ double add_force(const quartic *energy, int64_t cell_count, const int32_t *restr
   return total;
 }
 
+/* For each pair of a cell's corners, how far into the first one's row their entry lies. */
+void find_entries(int64_t cell_count, const int32_t *cells, const int64_t *row_starts,
+                  const int32_t *columns, uint16_t *depths) {
+  for (const int32_t *corner = cells; corner < cells + N * cell_count; corner += N)
+    for (int a = 0; a < N; a++)
+      for (int b = 0; b < N; b++, depths++)
+        for (*depths = 0; columns[row_starts[corner[a]] + *depths] != corner[b];) ++*depths;
+}
+
 /* Adds ((f''(phi) + S) dphi, psi) to a matrix in compressed rows. */
 void add_curvature(const quartic *energy, int64_t cell_count, const int32_t *restrict cells,
                    const double *restrict sizes, const double *restrict phi,
-                   const int64_t *restrict row_starts, const int32_t *restrict columns,
+                   const int64_t *restrict row_starts, const uint16_t *restrict depths,
                    double *restrict entries) {
   const quartic f = *energy;
   for (int64_t cell = 0; cell < cell_count; cell++) {
@@ -72,9 +81,7 @@ void add_curvature(const quartic *energy, int64_t cell_count, const int32_t *res
       for (int b = 0; b < N; b++) {
         const double square = 2 * SHARE4 * (h2_with_a + u[b] * (s + u[a] + u[b]));
         const double entry = (2 * f.c2 + f.splitting) * SHARE2 + 12 * f.c4 * square;
-        int64_t place = first;
-        while (columns[place] != corner[b]) place++;
-        entries[place] += (a == b ? 2 : 1) * sizes[cell] * entry;
+        entries[first + *depths++] += (a == b ? 2 : 1) * sizes[cell] * entry;
       }
     }
   }

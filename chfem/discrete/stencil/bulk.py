@@ -8,13 +8,13 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from chfem.discrete.fields import Array
+from chfem.discrete.single import address
 from chfem.discrete.stencil.lattice import Lattice
 from chfem.discrete.stencil.operators import Sum
 from chfem.discrete.stencil.simplex import simplex
 from chfem.discrete.stencil.stencils import (
     Edges,
     Stencil,
-    address,
     brick_share,
     conductances,
     kernels,
@@ -60,7 +60,8 @@ class PolynomialBulk:
     """A `Bulk`, with the exact integrals of polynomial.c."""
 
     def __init__(self, lattice: Lattice, f: Polynomial, splitting: float, mass: Sum) -> None:
-        self._splitting, self._mass, self._halo = splitting, mass, lattice.halo
+        self._splitting, self._halo, self._split = splitting, lattice.halo, Sum(lattice)
+        self._split.add(splitting, mass)
         self._bricks = _Bricks(lattice)
         degree = max(f.degree(), 2)
         self._kernels = kernels("polynomial", lattice, f"-DDEGREE={degree}")
@@ -87,9 +88,7 @@ class PolynomialBulk:
 
     def force(self, phi: Array, result: Array) -> float:
         if self._splitting:
-            change = np.subtract(phi, self._phi_old)
-            change *= self._splitting
-            self._mass.apply(change, result)
+            self._split.apply(phi - self._phi_old, result)
         else:
             result.fill(0)
         self._force_ghosts.fill(0)

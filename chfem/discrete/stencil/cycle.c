@@ -1,11 +1,6 @@
 /* A V-cycle in single precision on sums + factor * edges. cycle.py lays the levels out. */
 typedef float real;
-#include <math.h>
-
 #include "lattice.h"
-#ifdef __SSE__
-#include <xmmintrin.h>
-#endif
 
 /* out = keep x + gain gains (b - A x): a step of Jacobi's method, or the residual. */
 typedef struct {
@@ -32,6 +27,7 @@ typedef struct {
 } transfer;
 
 typedef struct level {
+  int64_t size;
   const lattice *grid;
   const stencil *a;
   float *sums, *inverse, *ones, *b, *x, *y, *ghosts;
@@ -40,6 +36,8 @@ typedef struct level {
   const struct level *coarser;
   float factor;
 } level;
+
+#include "../single.h"
 
 INLINE void along_line(const transfer *t, const float *from, int64_t length, float *to, int taps) {
   VECTORISED (int64_t k = 0; k < length; k++) {
@@ -82,7 +80,6 @@ static void add_correction(const level *l, float *coarse, float *fine) {
     across_lines(t, &wide, (field){t->work}, line, fine + line * wide.length);
 }
 
-/* With a gain of zero it gives the residual. */
 static void sweep(const level *l, float *x, float gain, float *out) {
   if (l->fetch) l->fetch(x);
   for (int64_t line = 0; line < l->grid->count; line++) {
@@ -93,42 +90,9 @@ static void sweep(const level *l, float *x, float gain, float *out) {
   }
 }
 
-/* An even number of Jacobi steps on the way down, and the same on the way up. The result is in x. */
-static void cycle(const level *l, const float *gains, int steps) {
-  const int64_t size = l->grid->count * l->grid->length;
-  const float first = l->coarser ? gains[0] : 1, *inverse = l->inverse, *b = l->b;
-  float *const both[2] = {l->x, l->y}, *start = both[l->coarser != NULL];
-  VECTORISED (int64_t k = 0; k < size; k++) start[k] = first * inverse[k] * b[k];
-  if (!l->coarser) return; /* it is a single point */
-  for (int step = 1; step < steps; step++) sweep(l, both[step % 2], gains[step], both[1 - step % 2]);
-  sweep(l, l->x, 0, l->y);
-  restrict_values(l, l->y, l->coarser->b);
-  cycle(l->coarser, gains, steps);
-  add_correction(l, l->coarser->x, l->x);
-  for (int step = 0; step < steps; step++) sweep(l, both[step % 2], gains[step], both[1 - step % 2]);
-}
-
-double largest(const double *values, int64_t size) {
-  double found = 0;
-  _Pragma("omp simd reduction(max:found)")
-  for (int64_t k = 0; k < size; k++) found = fabs(values[k]) > found ? fabs(values[k]) : found;
-  return found;
-}
-
-void solve(const level *l, const float *gains, int steps, const double *b, double into_range,
-           double *x, double back) {
-#ifdef __SSE__ /* Tails that fade into denormal numbers would be a hundred times slower. */
-  const unsigned mode = _mm_getcsr();
-  _mm_setcsr(mode | 0x8040);
-#endif
-  const int64_t size = l->grid->count * l->grid->length;
-  float *single_b = l->b, *single_x = l->x;
-  VECTORISED (int64_t k = 0; k < size; k++) single_b[k] = into_range * b[k];
-  cycle(l, gains, steps);
-  VECTORISED (int64_t k = 0; k < size; k++) x[k] = back * single_x[k];
-#ifdef __SSE__
-  _mm_setcsr(mode);
-#endif
+/* It is a single point. */
+static void solve_coarsest(const level *l) {
+  if (l->size) l->x[0] = l->inverse[0] * l->b[0];
 }
 
 /* From the finest level's sums: the coarser ones', and all the inverses of sum |A[p, q]|. */

@@ -74,7 +74,8 @@ class Stencils(Discretisation[Sum]):
     def diffusion(self, mobility: ScalarFunction) -> Diffusion:
         return Diffusion(self._lattice, mobility)
 
-    def block(self) -> Cycle:
+    def block(self, with_cycle: bool) -> Cycle:
+        assert with_cycle
         return Cycle(self._hierarchy, self._config.solver.sweeps, self.unknowns)
 
     def matrix_of(self, blocks: Mapping[tuple[str, str], Sum]) -> PETSc.Mat:

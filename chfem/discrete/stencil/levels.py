@@ -13,11 +13,10 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from chfem.discrete.single import Exchange, address, exchange
 from chfem.discrete.stencil.lattice import Axis, Halo, Lattice
-from chfem.discrete.stencil.stencils import address
 
 Taps = tuple[NDArray[np.int64], NDArray[np.float64]]  # for each point: where from, and how much
-Exchange = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_float))
 
 # With fewer points, working a level on every rank costs less than its halos.
 _LEAST_SHARED = 4000
@@ -68,23 +67,14 @@ class Transfer(ctypes.Structure):
         )
         counts = (lines.shape[1], points.shape[1], len(ghosts))
         super().__init__(
-            counts, tuple(map(address, self._kept)), exchange(self.halo, source, ghosts)
+            counts, tuple(map(address, self._kept)), fetching(self.halo, source, ghosts)
         )
 
 
-def exchange(halo: Halo, lattice: Lattice, ghosts: NDArray[Any]) -> Any:
+def fetching(halo: Halo, lattice: Lattice, ghosts: NDArray[Any]) -> Any:
     """What cycle.c calls to fill `ghosts`."""
-    if not halo.is_shared:
-        return Exchange()
-    shape, arrays = (lattice.count * lattice.length,), {}
-
-    def fetch(pointer: Any) -> None:
-        place = ctypes.addressof(pointer.contents)
-        if place not in arrays:
-            arrays[place] = np.ctypeslib.as_array(pointer, shape)
-        halo.fetch(arrays[place], ghosts)
-
-    return Exchange(fetch)
+    size = lattice.count * lattice.length
+    return exchange(lambda own: halo.fetch(own, ghosts), size, halo.is_shared)
 
 
 def _interpolation(coarse: Axis, fine: Axis) -> Taps:

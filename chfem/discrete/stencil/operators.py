@@ -7,8 +7,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from chfem.discrete.fields import Array
+from chfem.discrete.single import address
 from chfem.discrete.stencil.lattice import Lattice
-from chfem.discrete.stencil.stencils import Edges, Stencil, address, kernels
+from chfem.discrete.stencil.stencils import Edges, Stencil, kernels
 
 Terms = tuple[tuple[float, Stencil], ...]
 
@@ -97,11 +98,7 @@ class _Rows:
 
 
 def matrix_of(lattice: Lattice, rows: Sequence[Sequence[Sum | None]]) -> PETSc.Mat:
-    return shell_matrix(lattice, len(rows), _Rows(lattice, rows))
-
-
-def shell_matrix(lattice: Lattice, fields: int, context: object) -> PETSc.Mat:
-    sizes = (fields * lattice.count * lattice.length, fields * lattice.point_count)
-    matrix = PETSc.Mat().createPython((sizes, sizes), context, comm=lattice.comm)
+    sizes = (len(rows) * lattice.count * lattice.length, len(rows) * lattice.point_count)
+    matrix = PETSc.Mat().createPython((sizes, sizes), _Rows(lattice, rows), comm=lattice.comm)
     matrix.setUp()
     return matrix

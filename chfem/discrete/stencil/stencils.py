@@ -63,10 +63,6 @@ def kernels(name: str, lattice: Lattice, *definitions: str) -> ctypes.CDLL:
         return load_library(source, f"-DDIMENSION={lattice.dimension}", *definitions)
 
 
-def address(array: NDArray[Any]) -> ctypes.c_void_p:
-    return ctypes.c_void_p(array.ctypes.data)
-
-
 def brick_share(lattice: Lattice) -> float:
     """Of the box's volume."""
     return 1 / prod(axis.cells for axis in lattice.axes)
