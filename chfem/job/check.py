@@ -72,7 +72,7 @@ def _findings(config: Config) -> list[tuple[str, str]]:
 
 
 def _model_findings(model: Model, level: float, cell_width: float) -> list[tuple[str, str]]:
-    if model.phases is None or model.spinodal is None:
+    if model.phases is None or model.unstable is None:
         return [("wells", "none: the free energy is convex, so the mixture does not separate")]
     wavelength = model.fastest_wavelength(level)
     fastest = "none: the mean of the start is outside the spinodal range"
@@ -87,7 +87,7 @@ def _model_findings(model: Model, level: float, cell_width: float) -> list[tuple
         ]
     return [
         ("wells", " and ".join(_well(phase, model) for phase in model.phases)),
-        ("spinodal range", "{:.6g} to {:.6g}".format(*model.spinodal)),
+        ("spinodal range", "{:.6g} to {:.6g}".format(*model.unstable)),
         ("convex split", f"S = {model.splitting:.6g}"),
         *interface,
         ("fastest-growing wavelength", fastest),

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Model:
 
     With more than two wells, `wells` and `spinodal` are the outermost ones, and the interface is
     the whole way from the lowest phase to the highest. An energy that levels off has a phase at
-    infinity, and so a `spinodal` and `phases`, but no `wells` and no interface.
+    infinity, and so `phases`, but no `wells` and no interface.
     """
 
     free_energy: ScalarFunction
@@ -34,7 +34,7 @@ class Model:
     splitting: float  # S = max(0, −min f''), so that f + S φ²/2 is convex
     domain: Interval  # open; f is defined on it
     phases: Interval | None = None  # the compositions that coexist, by the common tangent
-    spinodal: Interval | None = None  # f'' < 0 between these
+    unstable: Interval | None = None  # f'' < 0 between these
     surface_tension: float | None = None  # a flat interface's energy per unit area
     interface_width: float | None = None  # the wells' distance over the steepest slope of φ
 
@@ -42,6 +42,18 @@ class Model:
     def wells(self) -> Interval | None:
         """The phases, if both are finite."""
         return self.phases if self.phases and all(map(math.isfinite, self.phases)) else None
+
+    @cached_property
+    def spinodal(self) -> Interval | None:
+        """The unstable range. An infinite end is cut off where f'' has faded to −S/100."""
+        if self.unstable is None or all(map(math.isfinite, self.unstable)):
+            return self.unstable
+        curvature = self.free_energy.derivative.derivative
+        points = survey.sample(self.free_energy, self.domain)
+        points = survey.ascending(points, survey.lowest_point(curvature, points))
+        concave = points[curvature(points) <= -self.splitting / 100]
+        low, high = np.where(np.isfinite(self.unstable), self.unstable, concave[[0, -1]])
+        return float(low), float(high)
 
     @property
     def well_magnitude(self) -> float:
@@ -84,7 +96,7 @@ def _paper_model(epsilon: float) -> Model:
         splitting=1 / epsilon,
         domain=(-math.inf, math.inf),
         phases=(-1.0, 1.0),
-        spinodal=(-1 / math.sqrt(3), 1 / math.sqrt(3)),
+        unstable=(-1 / math.sqrt(3), 1 / math.sqrt(3)),
         surface_tension=2 * math.sqrt(2) / 3,
         interface_width=2 * math.sqrt(2) * epsilon,
     )

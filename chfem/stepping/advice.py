@@ -25,10 +25,10 @@ def step_warnings(
     time = config.time
     if time.step is None or time.tolerance is not None or model.spinodal is None:
         return []
+    if time.scheme == "bdf2":
+        return _several_solutions(model, time.step)
     levels, shares = _distribution(phi, config.initial.noise, comm)
     with np.errstate(all="ignore"):
-        if time.scheme == "bdf2":
-            return _several_solutions(model, time.step, levels)
         sides = zip("xyz", bounds[1] - bounds[0], strict=False)
         longest = max(side * (1 if axis in config.mesh.periodic else 2) for axis, side in sides)
         return _slowed_growth(model, time.step, time.end, levels, shares, 2 * math.pi / longest)
@@ -46,12 +46,10 @@ def _distribution(phi: Array, noise: float, comm: MPI.Comm) -> tuple[Array, Arra
     return (edges[:-1] + edges[1:]) / 2, comm.allreduce(counts) / count
 
 
-def _several_solutions(model: Model, step: float, start: Array) -> list[str]:
+def _several_solutions(model: Model, step: float) -> list[str]:
     """Without the convex split, a step is sure to have one solution only if no wave outgrows it."""
     assert model.spinodal is not None
-    levels = start  # if the range has no end
-    if math.isfinite(model.spinodal[1] - model.spinodal[0]):
-        levels = np.linspace(*model.spinodal, 33)[1:-1]
+    levels = np.linspace(*model.spinodal, 33)[1:-1]
     concavity = np.minimum(model.free_energy.derivative.derivative(levels), 0)
     rate = float(np.max(model.mobility(levels) * concavity**2)) / (4 * model.kappa)
     if not step * rate > 1:

@@ -74,7 +74,9 @@ def test_a_thin_film_coexists_with_a_phase_at_infinity(f, edge, film, inflection
     wetting = model(f)
     assert wetting.domain == (edge, INF)
     assert wetting.phases == approx((film, INF), rel=1e-9, abs=0)
-    assert wetting.spinodal == approx((inflection, INF), rel=1e-9, abs=0)
+    assert wetting.unstable == approx((inflection, INF), rel=1e-9, abs=0)
+    faded = wetting.free_energy.derivative.derivative(wetting.spinodal[1])
+    assert 0.01 <= -faded / wetting.splitting < 0.02
     assert wetting.wells is wetting.interface_width is None
     heights = inflection * np.linspace(1, 2, 20_001)
     slopes = np.gradient(wetting.free_energy(heights), heights)
@@ -100,7 +102,7 @@ def test_a_thin_film_coexists_with_a_phase_at_infinity(f, edge, film, inflection
 )
 def test_other_energies_that_level_off_have_their_phases(f, phases, spinodal):
     assert model(f).phases == approx(phases, abs=1e-4)
-    assert model(f).spinodal == approx(spinodal, abs=1e-4)
+    assert model(f).unstable == approx(spinodal, abs=1e-4)
 
 
 def binodal(a, b, chi, guess):

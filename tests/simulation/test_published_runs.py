@@ -39,6 +39,8 @@ def test_a_thin_film_dewets_as_it_does_in_finite_volumes(tmp_path):
     assert np.ptp(closely.phi) == approx(np.ptp(early), rel=0.015)
     drops = result.snapshot(-1).phi
     assert (drops.min(), drops.max()) == approx((late.min(), late.max()), rel=2e-3)
+    untuned = Outcome(FILM | {"time": {"end": 2000}})
+    assert (untuned.min[-1], untuned.max[-1]) == approx((late.min(), late.max()), rel=2e-3)
     assert late.min() < 1.1 and late.max() > 4
     assert result.history["mass"] == approx(16, rel=1e-12)
     # Without wells, what stands above the mean height counts as a drop.
