@@ -20,7 +20,7 @@ Interval = tuple[float, float]
 def ascending(*parts: ArrayLike) -> Array:
     """The distinct values, sorted. np.unique would import numpy.ma, which takes longer."""
     values = np.sort(np.concatenate(parts, axis=None))
-    return values[np.diff(values, prepend=-np.inf) > 0]
+    return values[values > np.append(-np.inf, values[:-1])]
 
 
 _DECADES = np.logspace(-30, 30, 3001)
