@@ -129,12 +129,10 @@ def _warn_of_parts(path: Path, count: int, neighbours: np.ndarray) -> list[str]:
     parts = connected_components(links, directed=False, return_labels=False)
     if parts == 1:
         return []
-    remedy = "end the file with the line"
-    if path.suffix.lower() != ".geo":
-        remedy = "join them before meshing. In a Gmsh script, that is the line"
     return [
-        f"{path} has {parts} separate parts, which share no side of a cell. If they are "
-        f"meant to touch or overlap, {remedy}: Coherence;"
+        f"{path} has {parts} separate parts, which share no side of a cell. If they are meant to "
+        "touch or overlap, join them before meshing. In a Gmsh script, put this line after the "
+        "shapes and before any Physical group: Coherence;"
     ]
 
 

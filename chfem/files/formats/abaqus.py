@@ -82,7 +82,7 @@ def _sections(text: str) -> Iterator[Section]:
         heading, _, data = section.partition("\n")
         keyword = " ".join(heading.partition(",")[0].upper().split())
         in_assembly = {"END INSTANCE": True, "END ASSEMBLY": False}.get(keyword, in_assembly)
-        wanted = keyword in ("ELEMENT", "NSET", "ELSET")
+        wanted = keyword in ("NODE", "ELEMENT", "NSET", "ELSET")
         parameters = get_param_map(heading) if wanted else {}
         # An assembly numbers its own reference points from 1 again.
         if not in_assembly or "INSTANCE" in parameters or keyword == "INSTANCE":
@@ -93,7 +93,9 @@ def _require_one_listed_part(path: Path, sections: list[Section]) -> None:
     keywords = [keyword for keyword, _, _ in sections]
     if (count := max(keywords.count("PART"), keywords.count("INSTANCE"))) > 1:
         raise InputError(f"{path} assembles {count} parts, and chfem reads one. Export one part.")
-    for keyword, _, data in sections:
+    for keyword, parameters, data in sections:
+        if parameters.get("SYSTEM", "R").upper() != "R":
+            raise InputError(f"{path} has cylindrical or spherical nodes. Export them as x, y, z.")
         moves = keyword in ("SYSTEM", "INSTANCE") and re.search(r"[1-9]", data)
         if keyword in _GENERATORS or moves:
             raise InputError(

@@ -18,7 +18,7 @@ from chfem.files.formats.contents import Block, RawGrid, RawMesh, joined
 from chfem.files.formats.reading import (
     environment_for_a_child,
     reading,
-    without_byte_order_mark,
+    plain_lines,
 )
 
 EXODUS = (".e", ".exo", ".ex2", ".exii", ".g", ".gen")
@@ -60,9 +60,11 @@ def read_with_vtk(path: Path) -> RawMesh | RawGrid:
 def _run_child(path: Path, kind: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="chfem-vtk-") as folder:
         output, source = Path(folder, "found.pickle"), path.absolute()
-        if kind == "legacy":  # VTK takes neither a byte order mark nor a file without a last break
-            source = Path(folder, "copy.vtk")
-            source.write_bytes(without_byte_order_mark(path.read_bytes()) + b"\n")
+        if kind == "legacy":  # VTK takes text in one form only
+            source, content = Path(folder, "copy.vtk"), path.read_bytes()
+            source.write_bytes(
+                content if b"BINARY" in content[:400].upper() else plain_lines(content)
+            )
         child = Path(__file__).with_name("vtk_child.py")
         process = subprocess.run(
             [sys.executable, "-P", child, kind, source, output],
