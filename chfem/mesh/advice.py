@@ -47,6 +47,6 @@ def _on_units(mesh: MeshConfig, factor: float) -> str:
         return f"{question} Give mesh.size in the model's unit of length."
     change = 1000.0 ** round(math.log(factor, 1000))
     return (
-        f"{question} With mesh.scale: {(mesh.scale or 1) / change:.3g} (which multiplies the file's "
-        f"coordinates) it would span {_ADVISED_CELLS_ACROSS * change / factor:.2g} cells."
+        f"{question} With mesh.scale: {(mesh.scale or 1) / change:.3g}, which multiplies the "
+        f"file's coordinates, it would span {_ADVISED_CELLS_ACROSS * change / factor:.2g} cells."
     )

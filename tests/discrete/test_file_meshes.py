@@ -133,7 +133,7 @@ def test_a_file_in_nanometres_is_told_its_scale_and_then_runs_as_in_metres(tmp_p
     sections = {"epsilon": 5e-9, "initial": {"noise": 0.1}, "time": {"step": 1e-9, "end": 2e-9}}
     report(chfem.load_config(on_file(in_nm, **sections)))
     assert "mesh.refine" not in caplog.text
-    [scale] = re.findall(r"same units\? .* mesh.scale: (\S+)", caplog.text)
+    [scale] = re.findall(r"same units\? .* mesh.scale: (\S+),", caplog.text)
     caplog.clear()
     scaled = Outcome(on_file(in_nm, mesh={"scale": scale}, **sections))
     assert "The interface" not in caplog.text

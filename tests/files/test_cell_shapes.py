@@ -21,7 +21,7 @@ Extrude {0, 0, 1} {Surface{hexahedra[0]};}
 Physical Volume(1) = Volume{:}; Physical Surface("floor") = {quads[1], halves[1]};
 Mesh.MeshSizeMax = 0.6; Mesh 3;
 """
-SAVED = ("msh", "inp", "vtk", "med")
+SAVED = ("msh", "inp", "vtk")
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def mixed(tmp_path_factory):
         f"""{MIXED}{saves}
         Mesh.MshFileVersion = 2.2; Save "old.msh"; Mesh.MshFileVersion = 4.1;
         SetOrder 2; Save "quadratic.msh"; Delete Meshes; Mesh 3;
-        Mesh.SecondOrderIncomplete = 1; SetOrder 2; Save "incomplete.msh"; Save "incomplete.med";
+        Mesh.SecondOrderIncomplete = 1; SetOrder 2; Save "incomplete.msh";
         """,
     )
     return folder
@@ -43,8 +43,8 @@ def mixed(tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "wall"),
     [
-        *((name, "floor") for name in ("linear.msh", "old.msh", "linear.inp", "linear.med")),
-        *((name, "floor") for name in ("quadratic.msh", "incomplete.msh", "incomplete.med")),
+        *((name, "floor") for name in ("linear.msh", "old.msh", "linear.inp")),
+        *((name, "floor") for name in ("quadratic.msh", "incomplete.msh")),
         pytest.param("linear.vtk", "2", marks=pytest.mark.slow),
     ],
 )

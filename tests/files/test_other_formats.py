@@ -3,6 +3,7 @@
 import gzip
 import sys
 
+import h5py
 import meshio
 import numpy as np
 import pytest
@@ -136,6 +137,20 @@ def test_exodus_gives_its_side_sets_and_its_last_field(tmp_path):
     assert np.array_equal(mesh.points, points[:, :2])
     assert wall_sizes(mesh) == pytest.approx({"5": 2 / 3})
     assert sample(tmp_path / "a.e") == pytest.approx(PLACES @ SLOPE)
+    (tmp_path / "a.e").write_bytes((tmp_path / "a.e").read_bytes()[:-16])
+    with pytest.raises(InputError, match="cut off"):
+        sample(tmp_path / "a.e")
+
+
+def test_med_gives_its_groups_also_with_accents(tmp_path):
+    cells = [("triangle", HALVES), ("line", np.array([[0, 1], [1, 2]]))]
+    mesh = meshio.Mesh(SQUARE, cells, cell_data={"cell_tags": [[0, 0], [-1, -2]]})
+    mesh.cell_tags = {-1: ["both", "floor"], -2: ["both"]}
+    mesh.write(tmp_path / "a.med")
+    with h5py.File(tmp_path / "a.med", "r+") as file:
+        names = next(iter(file["FAS/mesh/ELEME"].values()))["GRO/NOM"]
+        names[1] = np.frombuffer("côté".encode().ljust(80), np.int8)
+    assert wall_sizes(read_mesh_file(tmp_path / "a.med")) == pytest.approx({"both": 2, "côté": 1})
 
 
 def test_a_field_on_quadrilaterals_may_be_in_the_mesh_files_unit(tmp_path):

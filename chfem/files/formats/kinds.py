@@ -8,6 +8,7 @@ from chfem.files.formats import through_meshio
 from chfem.files.formats.abaqus import read_abaqus
 from chfem.files.formats.contents import RawGrid, RawMesh
 from chfem.files.formats.geo import read_geo
+from chfem.files.formats.med import read_med
 from chfem.files.formats.msh import read_msh
 from chfem.files.formats.through_vtk import EXODUS, read_with_vtk
 from chfem.files.formats.vtu import read_vtu
@@ -28,7 +29,7 @@ MESH_READERS: Readers = {
     **FIELD_READERS,
     **dict.fromkeys((".xdmf", ".xmf"), read_xdmf),
     ".inp": read_abaqus,
-    ".med": through_meshio.read_med,
+    ".med": read_med,
     **dict.fromkeys((".mesh", ".meshb"), through_meshio.read_medit),
     ".stl": through_meshio.read_stl,
     **dict.fromkeys((".xml", ".xml.gz"), through_meshio.read_dolfin),

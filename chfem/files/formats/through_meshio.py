@@ -1,4 +1,4 @@
-"""STL, MED, Medit and DOLFIN's XML. meshio reads them, once text is as it expects."""
+"""STL, Medit and DOLFIN's XML. meshio reads them, once text is as it expects."""
 
 import gzip
 import re
@@ -8,7 +8,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import meshio
-import numpy as np
 from meshio._mesh import topological_dimension
 
 from chfem.errors import InputError
@@ -52,18 +51,6 @@ def read_stl(path: Path) -> RawMesh:
             content = b"\n".join(b" ".join(line.split()) for line in lines)
         mesh = read_copy(meshio.stl.read, content, ".stl")
         return RawMesh(mesh.points, [Block.of(block.type, block.data) for block in mesh.cells])
-
-
-def read_med(path: Path) -> RawMesh:
-    with reading(path, "a MED mesh"):
-        mesh = meshio.med.read(path)
-        raw = RawMesh(mesh.points, [Block.of(block.type, block.data) for block in mesh.cells])
-        families = mesh.cell_data.get("cell_tags", [])
-        for block, numbers in zip(raw.blocks, families, strict=False):
-            for number in np.unique(numbers[numbers != 0]):
-                names = mesh.cell_tags.get(number, [str(number)])
-                raw.groups += [(name.strip("\0 "), block[numbers == number]) for name in names]
-        return raw
 
 
 def read_medit(path: Path) -> RawMesh:

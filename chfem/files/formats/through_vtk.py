@@ -17,8 +17,8 @@ from chfem.errors import InputError
 from chfem.files.formats.contents import Block, RawGrid, RawMesh, joined
 from chfem.files.formats.reading import (
     environment_for_a_child,
-    reading,
     plain_lines,
+    reading,
 )
 
 EXODUS = (".e", ".exo", ".ex2", ".exii", ".g", ".gen")
@@ -44,6 +44,8 @@ def read_with_vtk(path: Path) -> RawMesh | RawGrid:
     suffix = path.suffix.lower()
     kind = "exodus" if suffix in EXODUS else "legacy" if suffix == ".vtk" else "xml"
     with reading(path, "an Exodus II mesh" if kind == "exodus" else "a VTK file"):
+        if kind == "exodus":
+            _require_whole_netcdf(path)
         found = _run_child(path, kind)
         if "axes" in found:
             return RawGrid(found["axes"], found["point_data"], found["cell_data"])
@@ -55,6 +57,21 @@ def read_with_vtk(path: Path) -> RawMesh | RawGrid:
             mesh.groups += [(name, block) for block, _ in _blocks(*cells)]
         mesh.point_sets = {name: cells[2] for name, cells in found.get("node_sets", [])}
         return joined(path, [mesh]) if found.get("repeats_points") else mesh
+
+
+def _require_whole_netcdf(path: Path) -> None:
+    """Where a file in netCDF's classic format is cut off, VTK reads zeros."""
+    from scipy.io import netcdf_file
+
+    with path.open("rb") as file:
+        if file.read(4) not in (b"CDF\1", b"CDF\2"):
+            return
+    try:
+        netcdf_file(path).close()
+    except (ValueError, IndexError):
+        raise InputError(
+            f"{path} is cut off: it lacks data that its header lists. Write or copy it again."
+        ) from None
 
 
 def _run_child(path: Path, kind: str) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def _read(document: Document, grid: Element, for_a_field: bool) -> RawMesh | Raw
         if for_a_field and attribute.get("ItemType") == "FiniteElementFunction":
             raise InputError(
                 f"{document.path} holds a checkpoint's FiniteElementFunction, which chfem does not "
-                "read. Write the values at the vertices, as XDMFFile.write does."
+                "read. Write the values at the vertices instead."
             )
         centre = attribute.get("Center", "Node").lower()
         if centre == "cell" or (centre == "node" and for_a_field):
