@@ -5,13 +5,18 @@ import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
+from typing import Any
 
-from benchmarks.processes import launch
+import numpy as np
+
+from benchmarks.processes import CHECKOUT, best_of, launch
 from benchmarks.programs.protocol import Record
-from benchmarks.store import Store
+from benchmarks.store import Store, source_digest
+from chfem.config import load_config
 from chfem.files.results import Result, open_run
+
+Inspect = Callable[[Result], Record]
 
 EPSILON, STEP = 0.0625, 0.002 / 64
 STARTS: dict[int, Record] = {
@@ -24,31 +29,54 @@ def run(
     config: Record | Path,
     overrides: Sequence[str] = (),
     ranks: int = 1,
-    inspect: Callable[[Result], Record] = lambda result: {},
+    inspect: Inspect = lambda result: {},
+    root: Path = CHECKOUT,
 ) -> Record:
-    """Run into a folder that lasts until `inspect` has taken what it needs."""
+    """Run the chfem in `root`, into a folder that lasts until `inspect` has taken what it needs."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if not isinstance(config, Path):
             (folder / "case.yaml").write_text(json.dumps(config))
             config = folder / "case.yaml"
-        launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-        arguments = [str(config), "-o", str(folder / "run"), "--quiet"]
-        arguments += [f"--set={override}" for override in overrides]
-        record = launch([*launcher, sys.executable, "-m", "chfem", "run", *arguments])
+        record = launch(command(config, folder / "run", overrides), ranks, root)
         result = open_run(folder / "run")
         timings, history = result.info["timings"], result.history
+        wasted = result.info["solver"].get("rejected_linear_iterations")  # not in release 1
+        krylov = max(1, int(history["linear_iterations"].sum()))
         return {
             **record,
             **result.info,
             "startup": record["wall"] - timings["total"] + timings["startup"],
             "setup": timings["setup"],
+            "stepping": timings["steps"],
             "seconds_per_step": float(history["seconds"][1:].mean()),
             "newton_per_step": float(history["newton_iterations"][1:].mean()),
             "krylov_per_step": float(history["linear_iterations"][1:].mean()),
+            "failed_share": None if wasted is None else f"{wasted / krylov:.1%}",
             "snapshots": len(result.times),
             **inspect(result),
         }
+
+
+def command(config: Path, folder: Path, overrides: Sequence[str]) -> list[str | Path]:
+    # -P keeps a chfem in the working folder from hiding the one that is asked for.
+    start: list[str | Path] = [sys.executable, "-P", "-m", "chfem", "run", config, "-o", folder]
+    return [*start, "--quiet", *(f"--set={override}" for override in overrides)]
+
+
+def fill_caches(config: Record | Path, overrides: Sequence[str], root: Path) -> None:
+    """Compiling happens once on a machine, so a moment on a small mesh comes before the timing."""
+    cells = load_config(config, overrides).mesh.cells
+    small = [f"mesh.cells={[64 if len(cells) == 2 else 16] * len(cells)}"] if cells else []
+    run(config, [*overrides, *small, f"time.end={3 * STEP}"], root=root)
+
+
+def energies_at(times: Sequence[float]) -> Inspect:
+    def rows(result: Result) -> Record:
+        energies = np.interp(times, result.history["time"], result.history["energy"])
+        return {"rows": [{"time": t, "energy": e} for t, e in zip(times, energies, strict=True)]}
+
+    return rows
 
 
 def paper_config(cells: Sequence[int], steps: int, **solver: object) -> Record:
@@ -62,12 +90,6 @@ def paper_config(cells: Sequence[int], steps: int, **solver: object) -> Record:
     }
 
 
-@cache
-def fill_form_cache(dimension: int) -> None:
-    """Compiling happens once on a machine, so it is kept out of the set-up time."""
-    run(paper_config([4] * dimension, 1, preset="schur"))
-
-
 @dataclass(frozen=True)
 class Bench:
     """What all parts of the benchmark share."""
@@ -76,22 +98,35 @@ class Bench:
     machine: Record
     overrides: tuple[str, ...]
 
-    def measure(
+    def time(
         self,
-        label: str,
-        config: Record,
+        name: str,
+        config: Record | Path,
+        overrides: Sequence[str] = (),
         ranks: int = 1,
-        inspect: Callable[[Result], Record] = lambda result: {},
+        inspect: Inspect = lambda result: {},
+        root: Path = CHECKOUT,
     ) -> Record:
-        cells = config["mesh"]["cells"]
+        """The user's own overrides are for today's code alone."""
+        overrides = [*overrides, *(self.overrides if root == CHECKOUT else ())]
 
         def measure() -> Record:
-            fill_form_cache(len(cells))
-            return run(config, self.overrides, ranks, inspect)
+            fill_caches(config, overrides, root)
+            return best_of(lambda: run(config, overrides, ranks, inspect, root))
 
-        name = "-".join([label, "x".join(map(str, cells)), *map(str, config["solver"].values())])
-        settings = {"config": config, "overrides": self.overrides, "ranks": ranks}
+        settings = {
+            "config": config.read_text() if isinstance(config, Path) else config,
+            "overrides": overrides,
+            "ranks": ranks,
+            "source": source_digest(root / "chfem"),
+        }
         return self.store.get(name + f"-{ranks}ranks" * (ranks > 1), settings, measure)
+
+    def measure(self, label: str, config: Record, ranks: int = 1, **options: Any) -> Record:
+        """Time a `paper_config`."""
+        mesh = "x".join(map(str, config["mesh"]["cells"]))
+        name = "-".join([label, mesh, *map(str, config["solver"].values())])
+        return self.time(name, config, ranks=ranks, **options)
 
 
 def solver_name(record: Record) -> str:

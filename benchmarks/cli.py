@@ -7,17 +7,22 @@ from typing import Any
 
 import click
 
-from benchmarks import pfhub as pfhub_part
+from benchmarks import chart
+from benchmarks import release as release_part
 from benchmarks import steps as steps_part
+from benchmarks.cases import ACCURACIES, CASES
 from benchmarks.chfem_runs import Bench
 from benchmarks.peers import PEERS
+from benchmarks.pfhub import Race
 from benchmarks.processes import CHECKOUT, run_module
+from benchmarks.reference import remake
 from benchmarks.scaling import Scaling
 from benchmarks.store import Store
 
 PRESETS = ("minres", "schur")
 MULTIGRIDS = ("geometric", "gamg", "hypre")
 SCALING_TABLES = ("2d", "3d", "ranks", "iterations", "memory", "snapshot")
+LARGE_TABLES = ("ranks-3d", "resume")
 POSITIVE = click.IntRange(min=1)
 SEVERAL = click.IntRange(min=2)
 
@@ -27,15 +32,15 @@ def choices(flag: str, name: str, allowed: Sequence[str], **options: Any) -> Cal
     return click.option(flag, name, type=click.Choice(allowed), multiple=True, **options)
 
 
-def bench_options(command: Callable) -> Callable:
+def store_options(command: Callable) -> Callable:
     folder = click.Path(file_okay=False, writable=True, path_type=Path)
-    for option in (
-        click.option("--set", "overrides", multiple=True, help="KEY=VALUE, passed on to chfem."),
-        click.option("--fresh", is_flag=True, help="Time again what is already stored."),
-        click.option("-o", "--output", type=folder, default="results/benchmark"),
-    ):
-        command = option(command)
-    return command
+    fresh = click.option("--fresh", is_flag=True, help="Time again what is already stored.")
+    return click.option("-o", "--output", type=folder, default="results/benchmark")(fresh(command))
+
+
+def bench_options(command: Callable) -> Callable:
+    help = "KEY=VALUE, passed on to chfem."
+    return store_options(click.option("--set", "overrides", multiple=True, help=help)(command))
 
 
 def open_bench(output: Path, fresh: bool, overrides: tuple[str, ...]) -> Bench:
@@ -43,7 +48,7 @@ def open_bench(output: Path, fresh: bool, overrides: tuple[str, ...]) -> Bench:
     versions = machine["versions"]
     software = ", ".join(f"{name} {version}" for name, version in versions.items())
     click.echo(
-        f"{machine['processor']}, one thread per rank; {software}, "
+        f"{machine['processor']}, one core per rank; {software}, "
         f"{'with' if machine['hypre'] else 'no'} hypre."
         + "".join(f" `--set {override}`" for override in overrides)
         + "\n"
@@ -87,7 +92,7 @@ def steps(
 
 
 @benchmark.command()
-@choices("--table", "tables", SCALING_TABLES)
+@choices("--table", "tables", (*SCALING_TABLES, *LARGE_TABLES), default=SCALING_TABLES)
 @choices("--preset", "presets", PRESETS, default=("schur",))
 @choices("--multigrid", "multigrids", ("auto", *MULTIGRIDS), default=("auto",))
 @click.option("--steps", "count", type=POSITIVE, default=100)
@@ -96,6 +101,8 @@ def steps(
 @click.option("--cells", type=SEVERAL, default=512, help="For `ranks` and `snapshot`.")
 @click.option("--cells-small", type=SEVERAL, default=64, help="For `iterations`.")
 @click.option("--cells-per-rank", type=SEVERAL, default=256, help="For `memory`.")
+@click.option("--cells-cube", type=SEVERAL, default=128, help="For `ranks-3d`.")
+@click.option("--cells-resume", type=SEVERAL, default=256, help="For `resume`, in 3D.")
 @click.option("--ranks", type=SEVERAL, default=8, help="The most, for `iterations` and `memory`.")
 @bench_options
 def scaling(
@@ -108,24 +115,30 @@ def scaling(
     cells: int,
     cells_small: int,
     cells_per_rank: int,
+    cells_cube: int,
+    cells_resume: int,
     ranks: int,
     **common: Any,
 ) -> None:
-    """Larger meshes, more ranks, and the cost of a snapshot."""
+    """Larger meshes, more ranks, and the cost of a snapshot and of resuming."""
     study = Scaling(open_bench(**common), list(itertools.product(presets, multigrids)), count)
     makers: dict[str, Callable[[], None]] = {
         "2d": lambda: study.mesh_sizes(2, cells_2d),
         "3d": lambda: study.mesh_sizes(3, cells_3d),
-        "ranks": lambda: study.two_ranks(cells),
+        "ranks": lambda: study.two_ranks([cells] * 2),
+        "ranks-3d": lambda: study.two_ranks([cells_cube] * 3),
         "iterations": lambda: study.iterations(cells_small, ranks),
         "memory": lambda: study.memory_per_rank(cells_per_rank, ranks),
         "snapshot": lambda: study.snapshot(cells),
+        "resume": lambda: study.resume(cells_resume),
     }
     for table in tables:
         makers[table]()
 
 
 @benchmark.command()
+@choices("--case", "cases", tuple(CASES), default=("1b",))
+@choices("--accuracy", "accuracies", tuple(map(str, ACCURACIES)), help="In %. May be repeated.")
 @choices("--peer", "peers", (*PEERS, "none"), default=tuple(PEERS))
 @click.option(
     "--config",
@@ -133,15 +146,44 @@ def scaling(
     default=CHECKOUT / "configs/pfhub/1b.yaml",
     show_default="configs/pfhub/1b.yaml",
 )
-@click.option("--recheck", is_flag=True, help="Repeat the long accuracy runs; --fresh does not.")
+@click.option("--recheck", is_flag=True, help="Run the slow peers to the end, for their accuracy.")
 @bench_options
-def pfhub(peers: tuple[str, ...], config: Path, recheck: bool, **common: Any) -> None:
-    """PFHub 1b beside FiPy, py-pde, Newton + LU and a spectral solver.
+def pfhub(
+    cases: tuple[str, ...],
+    accuracies: tuple[str, ...],
+    peers: tuple[str, ...],
+    config: Path,
+    recheck: bool,
+    **common: Any,
+) -> None:
+    """The time to an answer beside a spectral solver, evoxels, py-pde, FiPy and Newton + LU.
 
-    The peers are installed in the user's cache folder on first use.
+    Plots each case in the output folder. The peers are installed in the user's cache folder on
+    first use.
     """
-    chosen = [name for name in peers if name in PEERS]
-    pfhub_part.compare(open_bench(**common), config, chosen, recheck)
+    race = Race(open_bench(**common), config, peers, recheck)
+    for name in cases:
+        records = [record for percent in accuracies for record in race.run(name, int(percent))]
+        path = common["output"] / f"{name}.png"
+        chart.draw(CASES[name].title, records, path)
+        click.echo(f"wrote {path}", err=True)
+
+
+@benchmark.command()
+@choices("--case", "cases", tuple(release_part.COMPARISONS))
+@bench_options
+def release(cases: tuple[str, ...], **common: Any) -> None:
+    """Stepping beside release 1, which is taken from git."""
+    release_part.compare(open_bench(**common), cases)
+
+
+@benchmark.command()
+@choices("--dimension", "dimensions", ("2", "3"))
+@store_options
+def reference(dimensions: tuple[str, ...], output: Path, fresh: bool) -> None:
+    """Make the reference energies of `pfhub` again."""
+    for dimension in dimensions:
+        remake(Store(output / "reference", fresh), int(dimension))
 
 
 def main(arguments: list[str]) -> None:

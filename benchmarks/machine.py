@@ -1,4 +1,4 @@
-"""The processor and the software  Runs in a process of its own, since it starts MPI."""
+"""The processor and the software. Runs in a process of its own, since it starts MPI."""
 
 import os
 import platform

@@ -1,20 +1,24 @@
-"""The other solvers of PFHub 1b: their settings, and the environment that they run in."""
+"""The other codes: the environment that they run in, and how they are timed."""
 
 import hashlib
-import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import click
+import numpy as np
 
-from benchmarks.processes import launch, run_module
+from benchmarks.cases import Case
+from benchmarks.processes import CACHE, CHECKOUT, best_of, launch, run_module
 from benchmarks.programs.protocol import Record
-from benchmarks.programs.spinodal import END
+from benchmarks.store import Store, source_digest
+from benchmarks.tables import mesh_name
 
 REQUIREMENTS = (
     "FiPy==4.0.3",
     "py-pde==0.60.0",
+    "evoxels==1.1.0",
+    "jax==0.12.1",
     "numba==0.68.1",
     "numpy==2.5.5",
     "scipy==1.18.1",
@@ -25,9 +29,8 @@ def peer_python() -> Path:
     """The Python of the peers' own environment, which is made on first use."""
     if sys.version_info < (3, 12):
         raise click.ClickException("py-pde needs Python 3.12. Use that, or --peer demo.")
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     digest = hashlib.sha256(repr((REQUIREMENTS, sys.version)).encode()).hexdigest()
-    folder = cache / "chfem" / f"peers-{digest[:8]}"
+    folder = CACHE / f"peers-{digest[:8]}"
     python, finished = folder / "bin" / "python", folder / "finished"
     if not (finished.exists() and python.exists()):
         click.echo(f"installing {', '.join(REQUIREMENTS)} in {folder}", err=True)
@@ -42,63 +45,82 @@ class Peer:
     title: str
     program: str
     method: str
-    settings: Record
+    fixed: Record = field(default_factory=dict)
     needs_dolfinx: bool = False
-    stretch: float | None = None
-    """A slow peer is timed only up to this time."""
-    checked_to: float = END
-    """Where its accuracy run ends. Each step after that counts as a single solve."""
+    has_cache: bool = True
 
-    def run(self, end: float) -> Record:
-        module = f"programs.{self.program}"
-        if not self.needs_dolfinx:
-            return run_module(module, self.settings | {"end": end}, peer_python())
-        run_module(module, self.settings | {"cells": 8, "end": 1.0})  # fills the form cache
-        return run_module(module, self.settings | {"end": end})
+    def run(self, settings: Record, times: list[float]) -> Record:
+        python = sys.executable if self.needs_dolfinx else peer_python()
+        return run_module(f"programs.{self.program}", settings | {"times": times}, python)
 
-    def describe(self) -> str:
-        return self.method.format(**self.settings)
+    def time(self, settings: Record, times: list[float]) -> Record:
+        if self.has_cache:
+            self.run(settings, [settings["first"]])
+        return best_of(lambda: self.run(settings, times))
 
 
-_GROWING = "steps of {first:g} + {growth:g} t up to {largest:g}"
-
-# The cheapest settings, of a scan over grids and steps, that stay within the allowed deviation.
 PEERS = {
-    "spectral": Peer(
-        "cosine spectral",
-        "spectral",
-        "{cells}² points, ETDRK4, " + _GROWING,
-        {"cells": 88, "first": 1, "growth": 0.01, "largest": 100},
-    ),
-    "py-pde": Peer(
-        "py-pde",
-        "with_pypde",
-        "{cells}² cells, numba, explicit Euler steps of {step:g}",
-        {"cells": 84, "step": 1 / 16, "adaptive": False},
-    ),
-    "demo": Peer(
-        "demo-style LU, growing steps",
-        "with_demo",
-        "{cells}² squares, θ = {theta:g}, Newton to {tolerance:g}, " + _GROWING,
-        {"cells": 96, "theta": 0.5, "tolerance": 1e-2, "first": 2, "growth": 0.2, "largest": 1000},
-        needs_dolfinx=True,
-    ),
-    "demo-fixed": Peer(
-        "demo-style LU, fixed step",
-        "with_demo",
-        "{cells}² squares, θ = {theta:g}, Newton to {tolerance:g}, steps of {first:g}",
-        {"cells": 96, "theta": 0.5, "tolerance": 1e-2, "first": 2.5, "growth": 0, "largest": 2.5},
-        needs_dolfinx=True,
-        stretch=100,
-        checked_to=1000,
-    ),
-    "fipy": Peer(
-        "FiPy",
-        "with_fipy",
-        "{cells}² cells, coupled equations, SciPy's LU, "
-        + _GROWING
-        + ", plus {late_growth:g} (t − 1000) after t = 1000",
-        {"cells": 92, "first": 0.75, "growth": 0.0015, "late_growth": 0.01, "largest": 100},
-        stretch=50,
-    ),
+    "spectral": Peer("cosine spectral", "spectral", "ETDRK4"),
+    "evoxels": Peer("evoxels", "with_evoxels", "JAX, Fourier IMEX with A = {damping:g}"),
+    "py-pde": Peer("py-pde, numba", "with_pypde", "Euler", {"backend": "numba"}, has_cache=False),
+    "py-pde-jax": Peer("py-pde, JAX", "with_pypde", "Euler", {"backend": "jax"}),
+    **{
+        name: Peer(
+            f"Newton + LU, {steps}",
+            "with_demo",
+            "θ = {theta:g}, Newton to {tolerance:g}",
+            {"theta": 0.5, "tolerance": 1e-2},
+            needs_dolfinx=True,
+        )
+        for name, steps in (("demo", "growing steps"), ("demo-fixed", "fixed step"))
+    },
+    "fipy": Peer("FiPy", "with_fipy", "coupled equations, SciPy's LU"),
 }
+
+
+def describe(peer: Peer, settings: Record) -> str:
+    steps = f"steps of {settings['first']:g}"
+    if "growth" in settings:
+        steps += f" + {settings['growth']:g} t"
+    if "largest" in settings:
+        steps += f" up to {settings['largest']:g}"
+    grid = mesh_name([settings["cells"]] * settings["dimension"])
+    return f"{grid}, {peer.method.format(**settings)}, {steps}"
+
+
+def steps_between(start: float, end: float, settings: Record) -> int:
+    times = np.geomspace(start, end, 1001)
+    sizes = settings["first"] + settings.get("growth", 0) * (times[1:] + times[:-1]) / 2
+    return round(np.sum(np.diff(times) / np.minimum(sizes, settings.get("largest", np.inf))))
+
+
+def measure_peer(store: Store, peer: Peer, case: Case, tuned: Record, recheck: bool) -> Record:
+    """A slow peer is timed up to its `stretch`, and each later step counts as a single solve."""
+    settings = peer.fixed | tuned | {"dimension": case.dimension}
+    stretch = settings.pop("stretch", case.end)
+    times = [time for time in case.times if time <= stretch]
+    key = settings | {
+        "requirements": REQUIREMENTS,
+        "source": source_digest(CHECKOUT / "benchmarks" / "programs"),
+    }
+    # Accuracy holds on any stack, and only the demo's speed depends on it.
+    shared = store.folder.parent / "peers"
+    timings = store if peer.needs_dolfinx else Store(shared, store.fresh)
+    timed = timings.get(f"{peer.program}-to-{stretch:g}", key, lambda: peer.time(settings, times))
+
+    checked, checks, name = timed, Store(shared, recheck), f"{peer.program}-check-{case.end:g}"
+    if stretch < case.end and (recheck or checks.path(name, key).exists()):
+        checked = checks.get(name, key, lambda: peer.run(settings, case.times))
+    last, reached = checked["rows"][-1], timed["rows"][-1]
+    unchecked_steps = steps_between(last["time"], case.end, settings)
+    stepping = reached["seconds"] * (last["work"] + unchecked_steps) / reached["work"]
+    return {
+        "title": peer.title,
+        "method": describe(peer, settings),
+        "rows": checked["rows"],
+        "steps": last["steps"] + unchecked_steps,
+        "stepping": stepping,
+        "wall": timed["wall"] - reached["seconds"] + stepping,
+        "timed": "whole" if stretch == case.end else f"to {stretch:g}, and scaled",
+        "whole": last["time"] == case.end,
+    }

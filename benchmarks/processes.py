@@ -1,4 +1,4 @@
-"""Starting what is measured: one process at a time, each with one thread."""
+"""Starting what is measured: one process at a time, with one core for each rank."""
 
 import json
 import os
@@ -6,7 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import click
@@ -14,23 +15,51 @@ import click
 from benchmarks.programs.protocol import Record, peak_bytes
 
 CHECKOUT = Path(__file__).resolve().parent.parent
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "chfem"
+REPEATS, REPEAT_SECONDS = 5, 6.0
 ENVIRONMENT = {
     **os.environ,
+    # Every code keeps what it compiles, so a short first run fills its caches.
+    "PYTHONDONTWRITEBYTECODE": "",
+    "JAX_COMPILATION_CACHE_DIR": str(CACHE / "jax"),
+    "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    "JAX_PLATFORMS": "cpu",
     **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
-    "PYTHONPATH": os.pathsep.join(filter(None, [str(CHECKOUT), os.environ.get("PYTHONPATH")])),
     # Open MPI otherwise refuses more ranks than cores.
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 
 
-def launch(command: Sequence[str | Path]) -> Record:
-    """Run a command. Returns its wall time and the peak memory of its largest process."""
-    with tempfile.TemporaryFile("w+", errors="replace") as log:
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Holds the processes started meanwhile to one core: JAX takes all that it sees."""
+    if sys.platform != "linux":
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def launch(command: Sequence[str | Path], ranks: int = 1, root: Path = CHECKOUT) -> Record:
+    """Run a command that imports from `root`.
+
+    Returns its wall time and the peak memory of its largest process.
+    """
+    path = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
+    environment = ENVIRONMENT | {"PYTHONPATH": path}
+    if ranks > 1:
+        command = ["mpirun", "-n", str(ranks), *command]
+    cores = nullcontext() if ranks > 1 else one_core()
+    with cores, tempfile.TemporaryFile("w+", errors="replace") as log:
         began = time.perf_counter()
         try:
             process = subprocess.Popen(
-                command, env=ENVIRONMENT, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+                command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
         except OSError as error:
             raise click.ClickException(f"{command[0]} cannot start: {error.strerror}.") from error
@@ -45,6 +74,14 @@ def launch(command: Sequence[str | Path]) -> Record:
                 + "What was measured before it is kept."
             )
     return {"wall": wall, "largest_process_bytes": peak_bytes(usage)}
+
+
+def best_of(measure: Callable[[], Record]) -> Record:
+    """The fastest of a few repeats. A long run evens out the noise itself, and is not repeated."""
+    records = [measure()]
+    while len(records) < REPEATS and sum(r["wall"] for r in records) < REPEAT_SECONDS:
+        records.append(measure())
+    return min(records, key=lambda record: record["wall"])
 
 
 def run_module(module: str, settings: Record, python: str | Path = sys.executable) -> Record:

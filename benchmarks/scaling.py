@@ -3,12 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from benchmarks.chfem_runs import STEP, Bench, paper_config, solver_name
+import click
+import numpy as np
+
+from benchmarks.chfem_runs import STEP, Bench, command, paper_config, solver_name
+from benchmarks.processes import launch
 from benchmarks.programs.protocol import Record
 from benchmarks.tables import mesh_name, print_table
+from chfem.files.results import Result, open_run
 
 # More ranks than cores run slowly, so the tables that need no clock take few steps.
 ITERATION_STEPS, MEMORY_STEPS, SNAPSHOT_STEPS = 20, 2, 10
+STEPS_BEFORE_RESUMING = 20
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Scaling:
                         "step per unknown (ns)": 1e9 * step,
                         "its growth": step / first["step"],
                         "set-up (s)": record["setup"],
+                        "set-up in steps": record["setup"] / record["seconds_per_step"],
                         "growth of set-up per unknown": setup / first["setup"],
                         "memory per unknown (B)": record["peak_memory_bytes"] / record["unknowns"],
                     }
@@ -50,10 +57,10 @@ class Scaling:
         note = f"{self.steps} steps on one rank. Memory is the whole process's peak."
         print_table(f"Larger meshes in {dimension}D", rows, note)
 
-    def two_ranks(self, size: int) -> None:
+    def two_ranks(self, cells: list[int]) -> None:
         rows = []
         for solver in self.solvers:
-            one, two = (self._measure(solver, [size] * 2, self.steps, ranks) for ranks in (1, 2))
+            one, two = (self._measure(solver, cells, self.steps, ranks) for ranks in (1, 2))
             rows.append(
                 {
                     "solver": solver_name(one),
@@ -62,7 +69,7 @@ class Scaling:
                     "speed-up": one["seconds_per_step"] / two["seconds_per_step"],
                 }
             )
-        print_table(f"Two ranks at {size}²", rows, f"{self.steps} steps.")
+        print_table(f"Two ranks at {mesh_name(cells)}", rows, f"{self.steps} steps.")
 
     def iterations(self, size: int, ranks: int) -> None:
         rows, steps = [], min(self.steps, ITERATION_STEPS)
@@ -117,3 +124,38 @@ class Scaling:
             )
         note = "All the output time of a run that writes at every step, over its snapshots."
         print_table(f"A snapshot at {size}²", rows, note)
+
+    def resume(self, size: int) -> None:
+        rows, steps = [], min(self.steps, STEPS_BEFORE_RESUMING)
+
+        def one_step_more(before: Result) -> Record:
+            later = [f"time.end={(steps + 1) * STEP}"]
+            job = launch(
+                [*command(before.folder / "config.yaml", before.folder, later), "--resume"]
+            )
+            # A run that began again would have other timings in its history.
+            seconds = open_run(before.folder).history["seconds"]
+            if not np.array_equal(seconds[:-1], before.history["seconds"]):
+                raise click.ClickException(f"the run did not go on from step {steps}.")
+            return {"resumed": job}
+
+        for preset, multigrid in self.solvers:
+            config = paper_config([size] * 3, steps, preset=preset, multigrid=multigrid)
+            config["output"] = {"format": "vti"}
+            record = self.bench.measure("resume", config, inspect=one_step_more)
+            peak = max(job["largest_process_bytes"] for job in (record, record["resumed"]))
+            rows.append(
+                {
+                    "solver": solver_name(record),
+                    "unknowns": f"{record['unknowns']:,}",
+                    "set-up (s)": record["setup"],
+                    "step (s)": record["seconds_per_step"],
+                    "snapshot (s)": record["timings"]["output"] / record["snapshots"],
+                    "checkpoint (s)": record["timings"]["checkpoint"],
+                    "whole command (s)": record["wall"],
+                    "resumed command (s)": record["resumed"]["wall"],
+                    "peak memory (GB)": peak / 1e9,
+                }
+            )
+        note = f"{steps} steps on one rank with vti snapshots, then `--resume` for one step more."
+        print_table(f"Resuming at {size}³", rows, note)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,16 @@ from pathlib import Path
 import click
 
 from benchmarks.programs.protocol import Record
+
+
+def source_digest(folder: Path) -> str:
+    """Among a timing's settings, this keeps older code's figures from passing for today's."""
+    digest = hashlib.sha256()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        folders[:] = sorted(set(folders) - {"__pycache__"})
+        for path in (Path(parent, name) for name in sorted(names)):
+            digest.update(bytes(path.relative_to(folder)) + path.read_bytes())
+    return digest.hexdigest()
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""PFHub 1b by cosine transforms and ETDRK4 (Cox and Matthews): the limit on a box."""
+"""Spinodal decomposition by cosine transforms and ETDRK4 (Cox and Matthews): the limit on a box."""
 
 import time
 
@@ -8,19 +8,22 @@ from scipy.special import exprel
 
 from benchmarks.programs import spinodal
 from benchmarks.programs.protocol import Record, serve
-from benchmarks.programs.spinodal import KAPPA, MOBILITY, SIDE
+from benchmarks.programs.spinodal import KAPPA, MOBILITY, SIDES
 
 # This much of f'' goes into the exactly integrated part, which keeps large steps stable.
 SHIFT = spinodal.curvature(spinodal.MIDDLE + spinodal.HALF_GAP) / 2
+NOISE = 5e-4  # a twentieth of the amplitude of the start's waves
 
 
 class Spectral:
-    def __init__(self, cells: int) -> None:
-        waves = (np.pi * np.arange(cells) / SIDE) ** 2
-        self.wave_squared = waves[:, None] + waves
+    def __init__(self, start: np.ndarray) -> None:
+        cells, dimension = len(start), start.ndim
+        self.volume = SIDES[dimension] ** dimension
+        waves = (np.pi * np.arange(cells) / SIDES[dimension]) ** 2
+        self.wave_squared = np.sum(np.meshgrid(*[waves] * dimension), axis=0)
         self.linear = -MOBILITY * self.wave_squared * (KAPPA * self.wave_squared + SHIFT)
-        self.linear[0, 0] = -1e-30  # the mean does not move; this avoids 0/0
-        self.modes = self.trial = dctn(spinodal.start(*spinodal.cell_centres(cells)), norm="ortho")
+        self.linear.flat[0] = -1e-30  # the mean does not move; this avoids 0/0
+        self.modes = self.trial = dctn(start, norm="ortho")
         self.step = 0.0
         self.work = 0
 
@@ -53,15 +56,19 @@ class Spectral:
             self.decay * decayed + early * first + middle * (second + third) + late * fourth
         )
         bulk = spinodal.density(idctn(self.trial, norm="ortho"))
-        return float(np.mean(bulk + KAPPA / 2 * self.wave_squared * self.trial**2) * SIDE**2)
+        return float(np.mean(bulk + KAPPA / 2 * self.wave_squared * self.trial**2) * self.volume)
 
     def accept(self) -> None:
         self.modes = self.trial
 
 
-def run(cells: int, end: float, **steps: float) -> Record:
+def run(cells: int, dimension: int, times: list[float], seed: int = 0, **steps: float) -> Record:
+    """With a seed, noise disturbs the start."""
     began = time.perf_counter()
-    return spinodal.record(spinodal.GrowingSteps(**steps).march(Spectral(cells), end), began)
+    start = spinodal.start_in_cells(cells, dimension)
+    if seed:
+        start += np.random.default_rng(seed).uniform(-NOISE, NOISE, start.shape)
+    return spinodal.record(spinodal.GrowingSteps(**steps).march(Spectral(start), times), began)
 
 
 if __name__ == "__main__":

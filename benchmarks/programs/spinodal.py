@@ -1,7 +1,7 @@
-"""PFHub benchmark 1b, and the time loop that the peers share."""
+"""PFHub benchmark 1b and its like in 3D, and the time loop that the peers share."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -9,23 +9,19 @@ import numpy as np
 
 from benchmarks.programs.protocol import Record
 
-SIDE, KAPPA, MOBILITY = 200.0, 2.0, 5.0
+KAPPA, MOBILITY = 2.0, 5.0
 # f = HEIGHT (c − 0.3)² (0.7 − c)², written about the middle of its wells.
 HEIGHT, MIDDLE, HALF_GAP = 5.0, 0.5, 0.2
-END = 10_000.0
 
-# Energies from a cosine spectral solver: ETDRK4, 256² points, step 0.1.
-REFERENCE = {
-    5: 317.02,
-    10: 304.12,
-    20: 209.43,
-    50: 166.69,
-    100: 129.88,
-    200: 111.45,
-    500: 92.20,
-    1000: 73.98,
+# By dimension: the side of the box, through whose walls nothing flows, and the start.
+SIDES = {2: 200.0, 3: 128.0}
+STARTS = {
+    2: "0.5 + 0.01*(cos(0.105*x)*cos(0.11*y) + (cos(0.13*x)*cos(0.087*y))**2"
+    " + cos(0.025*x - 0.15*y)*cos(0.07*x - 0.02*y))",
+    3: "0.5 + 0.01*(cos(0.105*x)*cos(0.11*y)*cos(0.12*z)"
+    " + (cos(0.13*x)*cos(0.087*y)*cos(0.1*z))**2"
+    " + cos(0.025*x - 0.15*y + 0.06*z)*cos(0.07*x - 0.02*y - 0.11*z))",
 }
-ALLOWED_DEVIATION = 0.03
 
 
 def density(c: Any) -> Any:
@@ -41,27 +37,22 @@ def curvature(c: Any) -> Any:
     return 4 * HEIGHT * (3 * (c - MIDDLE) ** 2 - HALF_GAP**2)
 
 
-def start(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return 0.5 + 0.01 * (
-        np.cos(0.105 * x) * np.cos(0.11 * y)
-        + (np.cos(0.13 * x) * np.cos(0.087 * y)) ** 2
-        + np.cos(0.025 * x - 0.15 * y) * np.cos(0.07 * x - 0.02 * y)
-    )
+def start(*coordinates: np.ndarray) -> np.ndarray:
+    """The formula is text so that chfem gets the very same one."""
+    names = dict(zip("xyz", coordinates, strict=False))
+    return eval(STARTS[len(coordinates)], {"cos": np.cos}, names)
 
 
-def cell_centres(cells: int) -> tuple[np.ndarray, ...]:
-    axis = (np.arange(cells) + 0.5) * SIDE / cells
-    return tuple(np.meshgrid(axis, axis, indexing="ij"))
+def start_in_cells(cells: int, dimension: int) -> np.ndarray:
+    centres = (np.arange(cells) + 0.5) * SIDES[dimension] / cells
+    return start(*np.ix_(*[centres] * dimension))
 
 
 def grid_energy(c: np.ndarray) -> float:
-    """The energy that the five-point scheme lowers, from a square array of cell values."""
-    jumps = sum(np.sum(np.diff(c, axis=axis) ** 2) for axis in (0, 1))
-    return float(density(c).mean() * SIDE**2 + KAPPA / 2 * jumps)
-
-
-def stops(end: float) -> list[float]:
-    return [float(moment) for moment in REFERENCE if moment < end] + [end]
+    """The energy that the five- or seven-point scheme lowers, from an array of cell values."""
+    spacing = SIDES[c.ndim] / len(c)
+    jumps = sum(np.sum(np.diff(c, axis=axis) ** 2) for axis in range(c.ndim))
+    return float((density(c).sum() + KAPPA / 2 * jumps / spacing**2) * spacing**c.ndim)
 
 
 class Solver(Protocol):
@@ -79,24 +70,21 @@ class GrowingSteps:
     """Steps of first + growth · t, which grow by a fixed factor as in FiPy's example."""
 
     first: float
-    growth: float
-    largest: float
-    late_growth: float = 0.0
-    """Added to the growth after the last time at which the energy is checked."""
+    growth: float = 0.0
+    largest: float = np.inf
 
     def size(self, now: float) -> float:
-        late = self.late_growth * max(0.0, now - max(REFERENCE))
-        return min(self.first + self.growth * now + late, self.largest)
+        return min(self.first + self.growth * now, self.largest)
 
-    def march(self, solver: Solver, end: float) -> Iterator[Record]:
-        """Yield a row at each listed time. A step that fails or raises the energy is halved."""
+    def march(self, solver: Solver, times: Sequence[float]) -> Iterator[Record]:
+        """Yield a row at each of `times`. A step that fails or raises the energy is halved."""
         now, energy, limit, steps = 0.0, np.inf, np.inf, 0
-        for stop in stops(end):
+        for stop in times:
             while now < stop * (1 - 1e-12):
                 wanted = min(self.size(now), limit)
                 step = (stop - now) / max(1, round((stop - now) / wanted))
                 trial = solver.attempt(step)
-                if trial <= energy:
+                if trial <= energy * (1 + 1e-12):
                     solver.accept()
                     now, energy, limit, steps = now + step, trial, 1.2 * limit, steps + 1
                 elif step < 1e-3 * self.first:

@@ -21,11 +21,11 @@ from benchmarks.programs.spinodal import KAPPA, MOBILITY
 
 
 class ThetaMethod:
-    def __init__(self, cells: int, theta: float, tolerance: float) -> None:
-        domain = box([cells, cells], spinodal.SIDE)
+    def __init__(self, cells: int, dimension: int, theta: float, tolerance: float) -> None:
+        domain = box([cells] * dimension, spinodal.SIDES[dimension])
         space = mixed_space(domain)
         self.state, self.old = fem.Function(space), fem.Function(space)
-        self.old.sub(0).interpolate(lambda x: spinodal.start(x[0], x[1]))
+        self.old.sub(0).interpolate(lambda x: spinodal.start(*x[:dimension]))
         self.step = fem.Constant(domain, 0.0)
         (c, mu), (c_old, mu_old) = ufl.split(self.state), ufl.split(self.old)
         nu, psi = ufl.TestFunctions(space)
@@ -50,10 +50,12 @@ class ThetaMethod:
         self.old.x.array[:] = self.state.x.array
 
 
-def run(cells: int, end: float, theta: float, tolerance: float, **steps: float) -> Record:
+def run(
+    cells: int, dimension: int, times: list[float], theta: float, tolerance: float, **steps: float
+) -> Record:
     began = time.perf_counter()
-    solver = ThetaMethod(cells, theta, tolerance)
-    return spinodal.record(spinodal.GrowingSteps(**steps).march(solver, end), began)
+    solver = ThetaMethod(cells, dimension, theta, tolerance)
+    return spinodal.record(spinodal.GrowingSteps(**steps).march(solver, times), began)
 
 
 if __name__ == "__main__":

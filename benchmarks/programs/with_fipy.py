@@ -15,7 +15,7 @@ from benchmarks.programs.protocol import Record, serve
 
 class Coupled:
     def __init__(self, cells: int) -> None:
-        spacing = spinodal.SIDE / cells
+        spacing = spinodal.SIDES[2] / cells
         mesh = fipy.Grid2D(nx=cells, ny=cells, dx=spacing, dy=spacing)
         self.shape = (cells, cells)
         self.c = c = fipy.CellVariable(mesh, value=spinodal.start(*mesh.cellCenters.value))
@@ -43,9 +43,9 @@ class Coupled:
         self.accepted = np.array(self.c.value)
 
 
-def run(cells: int, end: float, **steps: float) -> Record:
+def run(cells: int, dimension: int, times: list[float], **steps: float) -> Record:
     began = time.perf_counter()
-    return spinodal.record(spinodal.GrowingSteps(**steps).march(Coupled(cells), end), began)
+    return spinodal.record(spinodal.GrowingSteps(**steps).march(Coupled(cells), times), began)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""PFHub 1b by py-pde's own CahnHilliardPDE, compiled with numba, in explicit Euler steps."""
+"""Spinodal decomposition by py-pde's own CahnHilliardPDE, in compiled explicit Euler steps."""
 
 import time
 from collections.abc import Iterator
@@ -15,18 +15,20 @@ RATE = spinodal.MOBILITY * STIFFNESS
 GAMMA = spinodal.KAPPA / STIFFNESS
 
 
-def run(cells: int, end: float, step: float, adaptive: bool) -> Record:
+def run(cells: int, dimension: int, times: list[float], backend: str, first: float) -> Record:
+    """All steps are as long as the first."""
     began = time.perf_counter()
-    grid = pde.CartesianGrid([(0, spinodal.SIDE)] * 2, cells)
-    start = spinodal.start(*spinodal.cell_centres(cells))
+    grid = pde.CartesianGrid([(0, spinodal.SIDES[dimension])] * dimension, cells)
+    start = spinodal.start_in_cells(cells, dimension)
     field = pde.ScalarField(grid, (start - MIDDLE) / HALF_GAP)
-    solver = pde.EulerSolver(pde.CahnHilliardPDE(GAMMA), backend="numba", adaptive=adaptive)
-    advance = solver.make_stepper(field, dt=RATE * step)
-    advance(field.copy(), 0.0, RATE * step)  # compiles, so that set-up is timed apart
+    solver = pde.EulerSolver(pde.CahnHilliardPDE(GAMMA), backend=backend, adaptive=False)
+    advance = solver.make_stepper(field, dt=RATE * first)
+    advance(field.copy(), 0.0, RATE * first)  # compiles, so that set-up is timed apart
+    solver.info["steps"] = 0
 
     def rows() -> Iterator[Record]:
         now = 0.0
-        for stop in spinodal.stops(end):
+        for stop in times:
             now = advance(field, now, RATE * stop)
             energy = spinodal.grid_energy(MIDDLE + HALF_GAP * field.data)
             steps = int(solver.info["steps"])
