@@ -26,6 +26,9 @@ class Operator(Protocol):
 
     def apply(self, values: Array, result: Array, add: bool = False) -> None: ...
 
+    def diagonal(self) -> Array:
+        """Only of a stiffness matrix."""
+
     def clear(self) -> None: ...
 
     def assign(self, other: Self) -> None: ...
@@ -58,7 +61,9 @@ class Block(Protocol[Filled]):
 
     matrix: PETSc.Mat
 
-    def build(self, mass_weight: Coefficient, factor: float, stiffness: Filled) -> None: ...
+    def build(
+        self, mass_weight: Coefficient, factor: float, stiffness: Filled, lumped: bool
+    ) -> None: ...
 
     def prepare(self, solver: PETSc.KSP) -> None:
         """Give a solver for `matrix` what its options cannot: the levels, or the cycle."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from chfem.config import Config, InitialConfig
 from chfem.config.formula import Formula
+from chfem.discrete.barrier import margin
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Unknowns
@@ -17,6 +18,8 @@ from chfem.model import Model
 from chfem.system.parallel import together
 
 logger = logging.getLogger("chfem")
+
+_START_MARGINS = 1e4  # how far inside a start on an edge is put
 
 StartFunction = Callable[[Array], Any]
 
@@ -32,7 +35,9 @@ def starting_field(
             phi = values_at(config, model, points, discretisation.facts.bounds)
         else:
             phi = _call(function, points)
+        phi, moved = off_the_edges(phi, model)
         check_start(key, phi, points, model)
+    note_moved_start(key, unknowns.comm.allreduce(moved), model)
     if config.initial.projection == "ritz":
         if function is not None:
             raise SettingError("initial.projection", "ritz needs a formula, not a function.")
@@ -93,6 +98,28 @@ def add_noise(phi: Array, ids: NDArray[np.int64], initial: InitialConfig) -> Arr
     start = _mix(np.array([initial.seed % 2**64], dtype=np.uint64))
     bits = _mix(start + (ids.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
     return phi + initial.noise * ((bits >> np.uint64(11)) * 2.0**-52 - 1)
+
+
+def off_the_edges(phi: Array, model: Model) -> tuple[Array, int]:
+    """Values on an edge of f's domain go just inside, unless f is infinite there. Counts them."""
+    count, gap = 0, margin(model)
+    for edge, inward in zip(model.domain, (gap, -gap), strict=True):
+        if np.isfinite(edge):
+            inside = edge + _START_MARGINS * inward
+            nearest, near, farther = model.free_energy([edge + inward, inside, edge + 1e8 * inward])
+            if abs(nearest - near) <= abs(near - farther) / 2:  # as f tends to a limit
+                touches = abs(phi - edge) < gap
+                phi, count = np.where(touches, inside, phi), count + int(touches.sum())
+    return phi, count
+
+
+def note_moved_start(key: str, count: int, model: Model) -> None:
+    if count:
+        logger.warning(
+            "%s: the start touches an edge of the free energy's domain, (%g, %g). There it is "
+            "moved inside by %.2g.",
+            *(key, *model.domain, _START_MARGINS * margin(model)),
+        )
 
 
 def check_start(key: str, phi: Array, points: Array, model: Model) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chfem.discrete.barrier import Barrier
 from chfem.discrete.discretisation import Bulk, Coefficient, Discretisation, Operator
 from chfem.discrete.fields import Array, Fields
 from chfem.discrete.mass_solve import solve_mass
@@ -35,6 +36,10 @@ class System:
         self.model, self.unknowns = model, discretisation.unknowns
         self.splitting = model.splitting if split else 0.0
         self.mass, self.stiffness = discretisation.mass, discretisation.stiffness
+        self.barrier, self.is_lumped = None, False
+        if np.isfinite(model.domain).any():
+            self.barrier, self.mass = Barrier(model), discretisation.operator()
+            self.mass.assign(discretisation.mass)
         self.volume = discretisation.facts.volume
         self.largest_wave_number_squared = discretisation.largest_wave_number_squared
         self._mass_matrix = discretisation.mass_matrix
@@ -56,13 +61,14 @@ class System:
             }
         )
 
-        self.mobility: Coefficient = 0.0
+        self.mobility: Coefficient = 0.0  # around each vertex
         self._assemble_diffusion = None
         polynomial = model.mobility.polynomial
         if polynomial is not None and polynomial.degree() == 0:
             self.mobility = float(polynomial(0.0))
         else:
             self._assemble_diffusion = discretisation.diffusion(model.mobility)
+            self._stiffness_diagonal = np.maximum(self.stiffness.diagonal(), 1e-300)
         self._diffusion_factor: float | None = None
 
         self._work = np.empty(self.unknowns.local_count)
@@ -81,16 +87,36 @@ class System:
             return 1.0, self.diffusion
         return self._diffusion_factor * float(self.mobility), self.stiffness
 
-    def begin_step(self, equations: Equations, gamma: float) -> None:
-        if gamma != self.gamma:
-            self.hessian.scale(self.gamma / gamma)
-        self.tau, self.gamma = equations.tau, gamma
+    def needs_lumping(self, phi: Array) -> bool:
+        if self.barrier is None or self.is_lumped:
+            return False
+        return self.unknowns.total(self.barrier.is_near(phi)) > 0
+
+    def lump(self) -> None:
+        """Put M's row sums on its diagonal, from now on.
+
+        M itself lets a vertex fall as its neighbour rises. Next to an edge only a vast μ can stop
+        that, and no step is small enough to help.
+        """
+        self.is_lumped = True
+        self.mass.clear()
+        self.mass.add_diagonal(self.unknowns.weights)
+
+    def begin_step(self, equations: Equations) -> None:
+        """`scale_by` must follow, which may depend on the `mobility` that this sets."""
+        self.tau = equations.tau
         self._start_from(equations.phi_old)
-        factor = gamma * self.tau
         if self._assemble_diffusion is not None:
             self._assemble_diffusion(equations.phi_in_mobility, self.diffusion)
+            # Not m(φ) at the vertex: that may vanish on both sides of a sharp interface.
+            self.mobility = self.diffusion.diagonal() / self._stiffness_diagonal
+
+    def scale_by(self, gamma: float) -> None:
+        if gamma != self.gamma:
+            self.hessian.scale(self.gamma / gamma)
+        self.gamma, factor = gamma, gamma * self.tau
+        if self._assemble_diffusion is not None:
             self.diffusion.scale(factor)
-            self.mobility = self.mobility_at(equations.phi_in_mobility)
         elif factor != self._diffusion_factor:
             self._diffusion_factor = factor
             self.diffusion.assign(self.stiffness)
@@ -114,6 +140,10 @@ class System:
         self.mass.apply(state.mu, potential)  # while M is still in the cache
         self.diffusion.apply(state.mu, balance, add=True)
         combine([(1, potential), (-1 / self.gamma, self.force)], potential)
+        if self.barrier:
+            held = self.barrier.held(state.phi, potential)
+            self.force[held] += self.gamma * potential[held]
+            potential[held] = 0
 
     def linearize(self, phi: Array) -> None:
         self._bulk.curvature(phi, self.hessian)
@@ -122,15 +152,13 @@ class System:
         self.hessian.add(self.model.kappa, self.stiffness)
         self.hessian.scale(-1 / self.gamma)
 
-    def mobility_at(self, phi: Array) -> Array:
-        """For the scales and the preconditioner. The equations integrate it over the cells."""
-        largest = self.unknowns.largest
-        at_vertices = np.fmax(self.model.mobility(phi), 0)
-        if not self.has_variable_mobility:
-            return at_vertices
-        # In a sharp start no vertex lies inside an interface, where a degenerate mobility lives.
-        midway = float(self.model.mobility((largest(phi) - largest(-phi)) / 2))
-        return np.full_like(phi, midway) if largest(at_vertices) < midway / 10 else at_vertices
+    def move(self, phi: Array, change: Array) -> Array:
+        """Where Newton's update takes φ."""
+        if self.barrier is None:
+            return phi + change
+        wave = self.largest_wave_number_squared
+        diffusion = np.maximum(self.tau * self.mobility * wave, 1e-100)
+        return self.barrier.move(phi, change, self.model.kappa * wave + 1 / diffusion)
 
     def curvature(self, phi: Array) -> Array:
         """f'' + S, of which W is the mass matrix."""

@@ -8,7 +8,14 @@ from mpi4py import MPI
 
 from chfem.config import Config, dump_config
 from chfem.discrete.fields import Array
-from chfem.discrete.start import add_noise, check_start, start_key, values_at
+from chfem.discrete.start import (
+    add_noise,
+    check_start,
+    note_moved_start,
+    off_the_edges,
+    start_key,
+    values_at,
+)
 from chfem.discrete.walls import require_two_phases
 from chfem.errors import SettingError
 from chfem.job.progress import describe_steps
@@ -40,7 +47,8 @@ def _findings(config: Config) -> list[tuple[str, str]]:
     if config.boundary:
         require_two_phases(model)
     bounds = np.stack([points.min(axis=0), points.max(axis=0)])
-    phi = values_at(config, model, points, bounds)
+    phi, moved = off_the_edges(values_at(config, model, points, bounds), model)
+    note_moved_start(start_key(config), moved, model)
     check_start(start_key(config), phi, points, model)
     phi = add_noise(phi, np.arange(len(phi)), config.initial)
     check_start("initial.noise", phi, points, model)

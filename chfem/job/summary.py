@@ -52,6 +52,7 @@ class Summary:
             | {
                 "options": self.setup.petsc_options,
                 "multigrid_setups": moment.multigrid_setups,
+                "lumped_mass": moment.position.is_lumped,
                 "rejected_linear_iterations": moment.position.rejected_linear_iterations,
             },
             "steps": moment.position.step,

@@ -1,27 +1,27 @@
-"""Keeping Newton's iterates inside the energy's domain, and at the right mass."""
+"""Keeping what Newton's method is given, and what it finds, inside f's domain and at the mass."""
 
 import numpy as np
 
+from chfem.discrete.barrier import Barrier
 from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Unknowns
 
-# One move covers at most all but this part of the way to the edge of the domain.
-_MARGIN = 0.05
+# An extrapolation keeps at least this part of its way to the limits.
+_KEPT = 0.2
 
 
 class Admissible:
-    def __init__(self, unknowns: Unknowns, domain: tuple[float, float], mean: float) -> None:
-        self._unknowns = unknowns
-        self._low, self._high = domain
-        self._bounded = bool(np.isfinite(domain).any())
-        self.mean = mean
+    def __init__(self, unknowns: Unknowns, barrier: Barrier | None, mean: float) -> None:
+        self._unknowns, self._barrier, self.mean = unknowns, barrier, mean
 
     def confine(self, phi: Array, origin: Array) -> bool:
-        """Shorten, point by point, the move from `origin` to `phi`. Says whether it had to."""
-        if not self._bounded:
+        """Shorten, point by point, an extrapolation from `origin`. Says whether it had to."""
+        if self._barrier is None:
             return False
-        lowest = _MARGIN * origin + (1 - _MARGIN) * self._low
-        highest = _MARGIN * origin + (1 - _MARGIN) * self._high
+        low, high = self._barrier.low, self._barrier.high
+        origin = np.clip(origin, low, high)
+        lowest = low + _KEPT * (origin - low) if np.isfinite(low) else low
+        highest = high - _KEPT * (high - origin) if np.isfinite(high) else high
         excess = self._unknowns.largest(np.maximum(lowest - phi, phi - highest))
         np.clip(phi, lowest, highest, out=phi)
         return excess > 0
@@ -29,8 +29,8 @@ class Admissible:
     def restore_mass(self, phi: Array) -> None:
         """Remove the small error in the mass that an inexact linear solve leaves."""
         missing = self.mean - self._unknowns.mean(phi)
-        if not self._bounded:
+        if self._barrier is None:
             phi += missing
             return
-        room = np.minimum(phi - self._low, self._high - phi)
-        phi += room * np.clip(missing / self._unknowns.mean(room), -0.5, 0.5)
+        room = self._barrier.room(phi)
+        phi += room * np.clip(missing / (self._unknowns.mean(room) or 1.0), -0.5, 0.5)

@@ -21,6 +21,7 @@ _ROUND_OFF = 4 * np.finfo(float).eps
 _NEARLY_LINEAR_REDUCTION, _NONLINEAR_REDUCTION = 1e-3, 2e-2
 _FIXED_REDUCTION = 1e-7
 _MANY_ITERATIONS = 4
+_REDUCTION_AT_AN_EDGE, _ITERATIONS_AT_AN_EDGE = 1e-4, 12
 # With a verdict, a solve is given up beyond these.
 _SLOWEST_RATE, _MOST_LINEAR_ITERATIONS = 0.6, 100
 
@@ -38,10 +39,10 @@ class Iterate:
     phi_start: Array  # the state before this time step
     phi: Array
     last_iterations: int  # that the last time step took
-    update: Array  # the last one, subtracted from φ
+    update: Array  # the last one, as the linear solver gave it
     force_before_update: Array
     verdict: Verdict | None
-    update_was_limited: bool = False
+    bend: float = 0.0  # how far an edge of the domain has turned φ aside from that
     update_sizes: list[float] = field(default_factory=list)
 
 
@@ -83,12 +84,17 @@ class OwnTest(NewtonTest):
 
     def _is_hopeless(self) -> bool:
         iterate = self._iterate
+        if self._system.needs_lumping(iterate.phi):
+            return True
         if iterate.verdict is None:
             return False
         sizes = iterate.update_sizes
         sizes.append(self._unknowns.norm(iterate.update))
         has_grown = len(sizes) > 1 and sizes[-1] > sizes[-2]
         crawls = len(sizes) > _MANY_ITERATIONS and sizes[-1] > _SLOWEST_RATE**2 * sizes[-3]
+        # While vertices meet or leave an edge, the updates say little of what is to come.
+        if self._system.is_lumped and len(sizes) < _ITERATIONS_AT_AN_EDGE:
+            return False
         return not iterate.verdict(iterate.phi) or has_grown or crawls
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
@@ -126,7 +132,9 @@ class ErrorTest(OwnTest):
     def _round_off(self, solution_norm: float, length_squared: float) -> float:
         """The noise in an equation M + length² K, per volume."""
         size = max(solution_norm / self._unknowns.count**0.5, self._least_size)
-        return _ROUND_OFF * size * (4 + length_squared * self._system.largest_wave_number_squared)
+        noise = _ROUND_OFF * size * (4 + length_squared * self._system.largest_wave_number_squared)
+        barrier = self._system.barrier
+        return noise + barrier.margin if barrier and self._system.is_lumped else noise
 
     def _alpha(self) -> float:
         """The first equation is M + αK, at the most."""
@@ -136,10 +144,14 @@ class ErrorTest(OwnTest):
     def _potential_error(self, defect: Array) -> float:
         """The error in φ from a defect in μ's equation, which is less where f is very stiff."""
         system = self._system
-        per_volume = defect / self._unknowns.weights
-        if system.model.free_energy.polynomial is None:
-            per_volume /= np.maximum(system.curvature(self._iterate.phi) / system.gamma, 1)
-        return self._unknowns.norm(per_volume)
+        error, phi = defect / self._unknowns.weights, self._iterate.phi
+        if system.model.free_energy.polynomial is not None:
+            return self._unknowns.norm(error)
+        error /= np.maximum(system.curvature(phi) / system.gamma, 1)
+        # From next to an edge, a small update may lead a long way.
+        return max(
+            self._unknowns.norm(error), self._unknowns.norm(system.move(phi, error), less=phi)
+        )
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
         system, unknowns = self._system, self._unknowns
@@ -149,11 +161,9 @@ class ErrorTest(OwnTest):
         balance_error = unknowns.norm(balance / unknowns.weights)
         potential_error = self._potential_error(potential)
         # Restoring the mass moves the first equation's round-off into the second.
-        return (
-            not self._iterate.update_was_limited
-            and balance_error <= allowed + self._round_off(solution_norm, alpha)
-            and potential_error <= allowed + self._round_off(solution_norm, alpha + beta)
-        )
+        return balance_error <= allowed + self._round_off(
+            solution_norm, alpha
+        ) and potential_error <= allowed + self._round_off(solution_norm, alpha + beta)
 
 
 class PreconditionedErrorTest(ErrorTest):
@@ -173,6 +183,10 @@ class PreconditionedErrorTest(ErrorTest):
 
     def _linear_tolerances(self, ksp: PETSc.KSP) -> tuple[float, float]:
         noise = _ROUND_OFF * self._least_size
+        if self._system.is_lumped:  # which vertices leave an edge hangs on small errors in μ
+            return _REDUCTION_AT_AN_EDGE, (
+                self._allowed_error() / 100 + noise
+            ) * self._norm_per_error(ksp)
         reduction = (
             _NEARLY_LINEAR_REDUCTION if self._iterate.last_iterations <= 2 else _NONLINEAR_REDUCTION
         )
@@ -181,18 +195,18 @@ class PreconditionedErrorTest(ErrorTest):
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
         iterate, system = self._iterate, self._system
         ksp = snes.getKSP()
-        linear_error = ksp.getResidualNorm() / self._norm_per_error(ksp)
+        linear_error = ksp.getResidualNorm() / self._norm_per_error(ksp) + iterate.bend
         noise = self._round_off(solution_norm, system.model.kappa / system.gamma)
         allowed = self._allowed_error() + noise
         if snes.getIterationNumber() > _MANY_ITERATIONS:
             allowed += self._round_off_in_flux(snes)
-        if iterate.update_was_limited or linear_error > allowed:
+        if linear_error > allowed:
             return False
         missed = combine(
             [(1 / system.gamma, iterate.force_before_update), (-1 / system.gamma, system.force)],
             iterate.force_before_update,
         )
-        system.hessian.apply(iterate.update, missed, add=True)
+        system.hessian.apply(-iterate.update, missed, add=True)
         return linear_error + self._potential_error(missed) <= allowed
 
     def _round_off_in_flux(self, snes: PETSc.SNES) -> float:

@@ -60,7 +60,7 @@ class MultigridSolver:
         self.matrix = self._blocks.matrix
         self.setups = 0
         self._block_solvers: dict[str, PETSc.KSP] = {}
-        self._built_for: float | None = None
+        self._built_for: tuple[float, bool] | None = None
         self._iterations_since_setup = 0
         self._is_papers = scale.is_papers and preset == "minres"
         # MINRES keeps blocks that ignore φ, as the paper's do, unless W can grow without bound.
@@ -68,7 +68,7 @@ class MultigridSolver:
 
     def update(self, phi: Array, linearized: bool, last_iterations: int) -> None:
         self._iterations_since_setup += last_iterations
-        if self._built_for != self._scale.tau:
+        if self._built_for != (self._scale.tau, self._system.is_lumped):
             self._build(self._weights(phi))
         elif linearized and (weights := self._better_weights(phi)):
             self._build(weights)
@@ -102,10 +102,13 @@ class MultigridSolver:
         """New ones, if they are worth a set-up."""
         if not (self._follows_curvature or self._system.has_variable_mobility):
             return None
-        if self._blocks.are_cheap and self._iterations_since_setup < _WORTH_A_CHEAP_SETUP:
+        if self._system.is_lumped:  # vertices that meet or leave an edge change theirs vastly
+            return self._weights(phi)
+        are_cheap = self._blocks.are_cheap and self._system.barrier is None
+        if are_cheap and self._iterations_since_setup < _WORTH_A_CHEAP_SETUP:
             return None
         weights = self._weights(phi)
-        if self._blocks.are_cheap and not isinstance(weights.second, float):
+        if are_cheap and not isinstance(weights.second, float):
             return weights
         mismatch = self._blocks.mismatch(weights)
         loss = self._iterations_since_setup * math.log2(mismatch)
@@ -118,7 +121,7 @@ class MultigridSolver:
         return scaling.fitted_weights(self._system, phi, typical, self._follows_curvature)
 
     def _build(self, weights: scaling.Weights) -> None:
-        self._built_for, self._iterations_since_setup = self._scale.tau, 0
+        self._built_for, self._iterations_since_setup = (self._scale.tau, self._system.is_lumped), 0
         with self._timings.measure("multigrid_setup"):
             self._blocks.build(weights)
         self._set_up_cycles()

@@ -89,6 +89,8 @@ class Newton:
         self, equations: Equations, phi_start: Array, guess: Fields, verdict: Verdict | None
     ) -> Fields:
         """The new state, in the memory of `guess`."""
+        if self._system.needs_lumping(phi_start):
+            self._system.lump()
         self._begin(equations, phi_start)
         self._admissible.confine(guess.phi, phi_start)
         nothing = np.empty(0)
@@ -102,7 +104,10 @@ class Newton:
             self._timings.end("linear_solve")
         self.iterations = self.snes.getIterationNumber()
         self.linear_iterations = self.snes.getLinearSolveIterations()
-        if self.snes.getConvergedReason() <= 0 or self._iterate.update_was_limited:
+        if self._system.needs_lumping(self._iterate.phi):
+            self._system.lump()
+            return self.solve(equations, phi_start, guess, verdict)
+        if self.snes.getConvergedReason() <= 0:
             self._phi_in_hessian = None
             raise NotConverged(self._cause_of_failure())
         self._warn_of_unused_options()
@@ -128,8 +133,9 @@ class Newton:
 
     def _begin(self, equations: Equations, phi: Array) -> None:
         with self._timings.measure("jacobian"):
+            self._system.begin_step(equations)
             self._scale.fit(equations.tau, phi)
-            self._system.begin_step(equations, self._scale.gamma)
+            self._system.scale_by(self._scale.gamma)
 
     def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, result: PETSc.Vec) -> None:
         self._timings.end("linear_solve")
@@ -161,10 +167,12 @@ class Newton:
     def _limit_update(self, x: PETSc.Vec, update: PETSc.Vec) -> bool:
         self._timings.end("linear_solve")
         iterate, before, phi_update = self._iterate, Fields(x.array_r).phi, Fields(update.array).phi
-        iterate.phi = before - phi_update
-        iterate.update_was_limited = self._admissible.confine(iterate.phi, before)
+        iterate.update = -phi_update
+        iterate.phi = self._system.move(before, iterate.update)
         self._admissible.restore_mass(iterate.phi)
-        iterate.update = phi_update[:] = before - iterate.phi
+        if self._system.barrier:
+            iterate.bend = self._unknowns.norm_of([(1, iterate.phi), (-1, before), (1, phi_update)])
+        np.subtract(before, iterate.phi, out=phi_update)
         return True
 
     def _cause_of_failure(self) -> str:

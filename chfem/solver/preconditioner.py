@@ -26,8 +26,10 @@ class Blocks:
     def build(self, weights: Weights) -> None:
         system = self._system
         self.weights = weights
-        self.of["mu"].build(weights.first, *system.diffusion_as_multiple)
-        self.of["phi"].build(weights.second, system.model.kappa / system.gamma, system.stiffness)
+        self.of["mu"].build(weights.first, *system.diffusion_as_multiple, system.is_lumped)
+        self.of["phi"].build(
+            weights.second, system.model.kappa / system.gamma, system.stiffness, system.is_lumped
+        )
         self.matrix.assemble()  # tells PETSc that its set-up is out of date
 
     def mismatch(self, weights: Weights) -> float:

@@ -44,7 +44,7 @@ class Scale:
             # stiffer than its interfaces, which matter more.
             in_wells = float(system.curvature(np.array(model.wells)).mean())
             self.typical_curvature = min(0.8 * in_wells, 4 * model.splitting)
-        a = tau * (system.unknowns.largest(system.mobility_at(phi)) or 1.0)
+        a = tau * (system.unknowns.largest(np.array(system.mobility)) or 1.0)
         if self.is_papers:  # 1/(ε√τ) for its model, with the domain's size as the unit of length
             self.gamma = max(self._extent * (model.splitting / a) ** 0.5, (model.kappa / a) ** 0.5)
         else:

@@ -15,6 +15,7 @@ from chfem.model import Model
 from chfem.solver.admissible import Admissible
 from chfem.solver.method import Method
 from chfem.solver.newton import Newton, NotConverged
+from chfem.stepping.headway import Headway
 from chfem.stepping.past import HIGHEST_ORDER, Past
 from chfem.stepping.schemes import SCHEMES, TruncationError
 from chfem.stepping.sizes import ControlledSteps, FixedSteps, first_step
@@ -51,6 +52,7 @@ class Position:
     rejected_steps: int = 0
     rejected_linear_iterations: int = 0
     error: float | None = None  # of the last step, over the tolerance
+    is_lumped: bool = False  # the mass matrix, once φ has come near an edge of f's domain
 
     def after_rejecting(self, linear_iterations: int) -> "Position":
         return replace(
@@ -80,6 +82,8 @@ class Stepper:
         if position is None:
             past.states[0].mu[:] = system.equilibrium_potential(past.phi)
             position = Position(0, 0.0, system.energy, unknowns.mean(past.phi), None)
+        if position.is_lumped:
+            system.lump()
         self.past, self.position = past, position
 
         self.first_step = step = first_step(config.time, model, discretisation.facts.extent)
@@ -88,7 +92,7 @@ class Stepper:
             stops = SnapshotTimes(config, step)
             self._sizes = ControlledSteps(config.time, step, self._scheme.order, stops)
         self._sizes.size = position.next_size or step
-        self._admissible = Admissible(unknowns, model.domain, position.mean)
+        self._admissible = Admissible(unknowns, system.barrier, position.mean)
         self.newton = Newton(
             config.solver, method, discretisation, system, self._admissible, timings
         )
@@ -97,7 +101,7 @@ class Stepper:
         self._phi_scale = max(unknowns.largest(abs(past.phi)), model.well_magnitude)
         terms = self._energy_per_phi_squared() * self._phi_scale**2 * system.volume
         self._energy_scale = abs(position.energy) + terms / 100
-        self._warnings = 0
+        self._warnings, self._headway = 0, Headway(position.time, config.time.end)
         # Of the last step, with its failed tries.
         self.newton_iterations = self.linear_iterations = 0
 
@@ -113,6 +117,8 @@ class Stepper:
     def advance(self) -> None:
         """Take one step. If none can be taken, raise `StepFailed` and keep the last good state."""
         self.newton_iterations = self.linear_iterations = 0
+        if obstacle := self._headway.obstacle(self.position.time):
+            raise self._dead_end(obstacle)
         while True:
             last_size = self.past.sizes[0] if self.past.sizes else None
             size, time = self._sizes.propose(self.position.time, last_size)
@@ -135,7 +141,7 @@ class Stepper:
     def _energy_per_phi_squared(self) -> float:
         """The size of the energy's terms, which sets its round-off even where they cancel."""
         system = self._system
-        if system.model.wells is not None:
+        if system.model.phases is not None:
             return system.model.splitting
         curvature = self._unknowns.mean(system.curvature(self.past.phi))
         return curvature + system.model.kappa * system.largest_wave_number_squared
@@ -144,9 +150,12 @@ class Stepper:
         """The new state, and the step's error over the tolerance."""
         past, newton = self.past, self.newton
         if time <= self.position.time:
-            raise StepFailed(f"At t = {time:.6g} the step has shrunk to nothing.")
+            raise self._dead_end("the step has shrunk to nothing")
         equations = self._scheme.equations(past, size)
-        self._admissible.confine(equations.phi_in_mobility, past.phi)
+        if equations.phi_old is not past.phi:
+            self._admissible.confine(equations.phi_in_mobility, past.phi)
+            if self._admissible.confine(equations.phi_old, past.phi):
+                self._admissible.restore_mass(equations.phi_old)
         order = 0 if self._config.solver.guess == "last" else self.position.guess_order
         truncation = verdict = None
         if self._config.time.tolerance is not None:
@@ -206,6 +215,7 @@ class Stepper:
             next_size=None if self._sizes.size == self.first_step else self._sizes.size,
             rate=rate,
             error=error,
+            is_lumped=self._system.is_lumped,
             guess_order=guess_order,
         )
 
@@ -224,15 +234,26 @@ class Stepper:
 
     def _retry_after(self, failure: NotConverged, size: float, is_least: bool) -> None:
         if is_least:
-            raise StepFailed(
-                f"At t = {self.position.time:.6g}, {failure}, even with the least step, "
-                f"{size:.3g}. Try a smaller time.step or time.min_step, another solver.preset, or "
-                "looser limits in solver.petsc."
-            )
+            raise self._dead_end(f"{failure}, even with the least step, {size:.3g}")
+        self._headway.note_failure(str(failure))
         self._sizes.retreat(size, None)
         # The search for the largest step goes too far now and then: that is routine.
         if self._config.time.tolerance is None:
             self._warn(f"{failure} in a step of {size:.3g}. Trying a smaller one.")
+
+    def _dead_end(self, cause: str) -> StepFailed:
+        """The advice names only what this run has not tried."""
+        time, solver = self._config.time, self._config.solver
+        remedies = {
+            "looser limits in solver.petsc": bool(solver.petsc),
+            "a smaller time.min_step": time.min_step is not None,
+            "no time.step, so that chfem picks the steps": time.tolerance is None,
+            "a looser solver.tolerance": solver.tolerance < 1e-6,
+            "solver.preset: lu": solver.preset != "lu",
+            "a finer mesh": True,
+        }
+        advice = "; or ".join(remedy for remedy, applies in remedies.items() if applies)
+        return StepFailed(f"At t = {self.position.time:.6g}, {cause}. Try {advice}.")
 
     def _warn(self, message: str) -> None:
         self._warnings += 1

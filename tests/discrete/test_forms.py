@@ -97,7 +97,8 @@ def test_energy_residual_and_jacobian_equal_the_forms(case):
         equations = scheme.residual(mu, phi, phi_old, test, TAU, m, model.kappa, force)
         blocks = scheme.jacobian(trial, test, TAU, m, model.kappa, curvature)
 
-        system.begin_step(Equations(TAU, values[2], values[2]), gamma)
+        system.begin_step(Equations(TAU, values[2], values[2]))
+        system.scale_by(gamma)
         result = Fields(np.empty(2 * unknowns.count))
         system.residual(Fields.of(mu=values[0] / gamma, phi=values[1]), result)
         system.linearize(values[1])

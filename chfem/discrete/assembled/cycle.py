@@ -79,22 +79,18 @@ class SparseCycle(SingleCycle):
         self._entries: list[Array] = []
         self._coarsest_columns = coarsest.getValuesCSR()[1]
 
-    def build(self, mass_weight: Coefficient, factor: float, stiffness: Sparse) -> None:
+    def build(
+        self, mass_weight: Coefficient, factor: float, stiffness: Sparse, lumped: bool
+    ) -> None:
         finest, *inner = self._levels[:-1] or self._levels
-        entries, pattern = self._hierarchy.entries_of(stiffness.matrix), self._hierarchy.patterns[0]
+        entries = self._hierarchy.entries_of(stiffness.matrix)
         if entries is not self._entries:
             self._entries = entries
             self._stiffness_unit = self.comm.allreduce(abs(entries[0]).sum()) * self.unit or 1.0
             for level, values in zip(inner, entries[1:], strict=False):
                 level.set_entries(values / self._stiffness_unit)
 
-        roots = np.zeros(pattern.width, dtype=np.float32)
-        roots[: finest.size] = np.sqrt(in_range(mass_weight))
-        pattern.refresh(roots)
-        mass = (
-            self._hierarchy.mass_entries / self.unit * roots[pattern.rows] * roots[pattern.columns]
-        )
-        finest.sums[: finest.size] = np.bincount(pattern.rows, mass, finest.size)
+        mass = self._weigh_mass(in_range(mass_weight), lumped)
         fine_entries = mass + factor / self.unit * entries[0]
         if len(entries) == 1:
             self._invert_coarsest(fine_entries)
@@ -110,6 +106,21 @@ class SparseCycle(SingleCycle):
             # Aggregation interpolates with a few negative weights.
             np.abs(coarse.sums, out=coarse.sums)
         self._invert_coarsest(factor / self.unit * entries[-1])
+
+    def _weigh_mass(self, weight: Coefficient, lumped: bool) -> Coefficient:
+        """Sets the finest level's sums, and returns the mass matrix's entries."""
+        finest, pattern = self._levels[0], self._hierarchy.patterns[0]
+        if lumped:
+            finest.sums[: finest.size] = weight * self._hierarchy.volumes / self.unit
+            return 0.0
+        roots = np.zeros(pattern.width, dtype=np.float32)
+        roots[: finest.size] = np.sqrt(weight)
+        pattern.refresh(roots)
+        mass = (
+            self._hierarchy.mass_entries / self.unit * roots[pattern.rows] * roots[pattern.columns]
+        )
+        finest.sums[: finest.size] = np.bincount(pattern.rows, mass, finest.size)
+        return mass
 
     def _invert_coarsest(self, entries: Array) -> None:
         level, own = self._levels[-1], slice(*self._coarsest.getOwnershipRange())

@@ -18,6 +18,10 @@ class Hierarchy:
     def __init__(self, assembly: Assembly, stiffness: PETSc.Mat) -> None:
         self._assembly, self._unknowns, self._stiffness = assembly, assembly.unknowns, stiffness
 
+    @property
+    def volumes(self) -> np.ndarray:
+        return self._unknowns.weights
+
     @cached_property
     def geometric(self) -> list[PETSc.Mat]:
         """The interpolations between the mesh's own levels, coarsest first."""

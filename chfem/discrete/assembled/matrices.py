@@ -25,6 +25,12 @@ class Sparse:
             else:
                 self.matrix.mult(x, y)
 
+    def diagonal(self) -> Array:
+        result = np.empty(self.matrix.local_size[0])
+        with self.output.on(result) as vector:
+            self.matrix.getDiagonal(vector)
+        return result
+
     def clear(self) -> None:
         self.matrix.zeroEntries()
 
@@ -53,8 +59,13 @@ class SparseBlock:
         self._operator, self._mass, self.hierarchy = operator, mass, hierarchy
         self.matrix = operator.matrix
 
-    def build(self, mass_weight: Coefficient, factor: float, stiffness: Sparse) -> None:
+    def build(
+        self, mass_weight: Coefficient, factor: float, stiffness: Sparse, lumped: bool
+    ) -> None:
         self._operator.assign(self._mass)
+        if lumped:
+            self._operator.clear()
+            self._operator.add_diagonal(self.hierarchy.volumes)
         self._operator.scale_both_sides(np.full(self.matrix.local_size[0], np.sqrt(mass_weight)))
         self._operator.add(factor, stiffness)
 

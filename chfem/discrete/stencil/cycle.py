@@ -84,7 +84,7 @@ class Cycle(SingleCycle):
             level.set_edges(stiffness.weights / self._stiffness_unit, Edges.AXES, stiffness.rows)
         self._volumes = unknowns.weights
 
-    def build(self, mass_weight: Coefficient, factor: float, stiffness: Sum) -> None:
+    def build(self, mass_weight: Coefficient, factor: float, stiffness: Sum, lumped: bool) -> None:
         ((own_factor, stencil),) = stiffness.terms
         factor *= own_factor
         finest, mass = self._levels[0], self._hierarchy.mass
@@ -93,12 +93,12 @@ class Cycle(SingleCycle):
             self._volumes, weight / self.unit, out=finest.sums.reshape(-1), casting="same_kind"
         )
         if stencil.is_uniform:
-            kept = self._kept_of_mass_edges(weight, factor)
+            kept = 0.0 if lumped else self._kept_of_mass_edges(weight, factor)
             weights = (factor * stencil.weights + kept * mass.weights) / self.unit
             finest.set_edges(weights, Edges.ALL if kept else Edges.AXES, stencil.rows)
         else:
             mobility_unit = self._coarsen_mobility(stencil)
-            kept = self._kept_of_mass_edges(weight, 0.0)
+            kept = 0.0 if lumped else self._kept_of_mass_edges(weight, 0.0)
             weights = stencil.weights * (factor / self.unit)
             weights += (kept / self.unit * mass.weights)[:, mass.rows]
             finest.set_edges(weights, Edges.ALL if kept else Edges.AXES, None)

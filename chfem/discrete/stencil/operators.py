@@ -28,10 +28,14 @@ class Sum:
 
     def __init__(self, lattice: Lattice, *terms: tuple[float, Stencil]) -> None:
         self.terms: Terms = terms
-        self._product = Product(lattice, 1)
+        self._lattice, self._product = lattice, Product(lattice, 1)
 
     def apply(self, values: Array, result: Array, add: bool = False) -> None:
         self._product([self.terms], values, result, add)
+
+    def diagonal(self) -> Array:
+        ((factor, stencil),) = self.terms
+        return factor * stencil.edge_sums(self._lattice).ravel()
 
     def clear(self) -> None:
         self.terms = ()
