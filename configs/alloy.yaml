@@ -17,12 +17,6 @@ initial:
   noise: 0.01
   seed: 1
 time:
-  step: 1                             # s
-  end: 10*86400
-  scheme: bdf2
-  tolerance: 3e-3
-solver:
-  preset: schur
-  tolerance: 1e-3
+  end: 10*86400                       # s
 output:
   every: 86400

@@ -11,12 +11,6 @@ initial:
   noise: 0.05
   seed: 1
 time:
-  step: 0.01
   end: 1e4
-  scheme: bdf2
-  tolerance: 3e-3
-solver:
-  preset: schur
-  tolerance: 1e-3
 output:
   per_decade: 8

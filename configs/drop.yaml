@@ -9,11 +9,7 @@ boundary:
 initial:
   expression: tanh((0.25 - sqrt((x - 0.5)**2 + y**2))/(sqrt(2)*0.01))
 time:
-  step: 1e-5
   end: 1
-  scheme: bdf2
   tolerance: 1e-3
-solver:
-  preset: schur
 output:
   times: [0.001, 0.003, 0.01, 0.03, 0.1, 0.3]

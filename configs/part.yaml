@@ -10,11 +10,6 @@ initial:
   noise: 0.05
   seed: 1
 time:
-  step: 1e-4
   end: 0.05
-  scheme: bdf2
-  tolerance: 1e-2
-solver:
-  preset: schur
 output:
   every: 0.005

@@ -13,12 +13,6 @@ initial:
   noise: 0.02
   seed: 1
 time:
-  step: 0.1
   end: 2e4
-  scheme: bdf2
-  tolerance: 3e-3
-solver:
-  preset: schur
-  tolerance: 1e-3
 output:
   per_decade: 3

@@ -7,9 +7,6 @@ initial:
   noise: 0.05
   seed: 1
 time:
-  step: 4e-4
   end: 0.06
-solver:
-  preset: schur
 output:
   every: 0.012

@@ -6,7 +6,7 @@ model:
 initial:
   noise: 0.05
   seed: 1
-time:
+time:                 # a step gives the scheme and the solver of Brenner, Diegel and Sung
   step: 1e-4
   end: 0.03
 output:

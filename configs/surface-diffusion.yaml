@@ -10,12 +10,7 @@ model:
 initial:
   expression: tanh(min(0.6 - abs(x - 1), 0.15 - abs(y - 0.5))/(sqrt(2)*eps))
 time:
-  step: 1e-7
   end: 0.2
-  scheme: bdf2
-  tolerance: 1e-3
-solver:
-  preset: schur
   tolerance: 1e-3
 output:
   times: [0.001, 0.01, 0.03, 0.1]

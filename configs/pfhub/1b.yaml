@@ -12,13 +12,7 @@ initial:
     + (cos(0.13*x)*cos(0.087*y))**2
     + cos(0.025*x - 0.15*y)*cos(0.07*x - 0.02*y))
 time:
-  step: 0.01
   end: 1e4
-  scheme: bdf2
-  tolerance: 3e-3
-solver:
-  preset: schur
-  tolerance: 3e-3
 output:
   times: [1, 5, 10, 20, 50, 100, 200, 500, 1000, 3000]
   pfhub: 1b

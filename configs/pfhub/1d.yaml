@@ -14,13 +14,7 @@ initial:
     + cos(2.5*atan2(sqrt(x**2 + y**2), z) - 1.5*atan2(y - 2*y*(x < 0), abs(x)))
     *cos(7*atan2(sqrt(x**2 + y**2), z) - 2*atan2(y - 2*y*(x < 0), abs(x))))
 time:
-  step: 0.01
   end: 1000
-  scheme: bdf2
-  tolerance: 3e-3
-solver:
-  preset: schur
-  tolerance: 3e-3
 output:
   times: [1, 5, 10, 20, 50, 100, 200, 500]
   pfhub: 1d
