@@ -177,12 +177,12 @@ def test_jobs_compile_at_once_in_a_cache_where_a_compile_was_killed(tmp_path):
     write_config(tmp_path, tiny(1))
     cache = tmp_path / "caché & co"
     environment = {"CHFEM_CACHE_DIR": str(cache)}
-    # A compiler that never answers keeps the job in the middle of its first form.
+    # A compiler that never answers keeps the job in the middle of its first compile.
     (stuck := tmp_path / "stuck-cc").write_text("#!/bin/sh\ntouch $0.called\nexec sleep 1000\n")
     stuck.chmod(0o755)
     with Background(tmp_path, *RUN, environment=environment | {"CC": str(stuck)}) as job:
         job.wait_for((tmp_path / "stuck-cc.called").exists)
-    assert list(cache.rglob("*.c"))
+    assert list(cache.glob("partial_*/*"))
 
     with ExitStack() as stack:
         jobs = [

@@ -75,6 +75,12 @@ def test_deep_quench_stays_inside_the_domain_with_any_fixed_step(preset, step):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_alloy_in_si_units_equals_its_dimensionless_twin(preset):
     small = {"mesh.cells": [24, 24], "mesh.size": [6e-9, 6e-9], "time.end": 2e5}
+    small |= {
+        "time.step": 1,
+        "time.scheme": "bdf2",
+        "time.tolerance": 3e-3,
+        "solver.tolerance": 1e-3,
+    }
     config = chfem.load_config(
         f"{chfem.__path__[0]}/configs/alloy.yaml", small | {"solver.preset": preset}
     )
