@@ -165,7 +165,7 @@ def pfhub(
     for name in cases:
         records = [record for percent in accuracies for record in race.run(name, int(percent))]
         path = common["output"] / f"{name}.png"
-        chart.draw(CASES[name].title, records, path)
+        chart.draw(CASES[name], records, path)
         click.echo(f"wrote {path}", err=True)
 
 

@@ -42,7 +42,6 @@ class Race:
             deviation, time = worst_deviation(record["rows"], reference)
             last, _ = worst_deviation(record["rows"][-1:], ENERGIES[case.dimension])
             verdict = "" if case.is_met(record["rows"], percent) else " **misses**"
-            record["error"] = abs(deviation)
             times.append(
                 {
                     "code": record["title"] + verdict,

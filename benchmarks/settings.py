@@ -1,6 +1,6 @@
 """The cheapest settings that were found for each code, by case and accuracy in percent.
 
-None rests on errors that happen to cancel: a finer grid or shorter steps meet the accuracy too.
+Settings that pass only because their errors happen to cancel are left out.
 """
 
 from benchmarks.programs.protocol import Record
@@ -8,9 +8,9 @@ from benchmarks.programs.protocol import Record
 # Overrides of configs/pfhub/1b.yaml.
 CHFEM_SETTINGS = {
     ("1b", 3): ("mesh.cells=[96, 96]", "time.tolerance=3e-2", "solver.tolerance=1e-2"),
-    ("1b", 1): ("mesh.cells=[160, 160]", "time.tolerance=1e-2", "solver.tolerance=1e-2"),
+    ("1b", 1): ("mesh.cells=[176, 176]", "time.tolerance=1e-2", "solver.tolerance=1e-2"),
     ("1b-long", 3): ("mesh.cells=[96, 96]", "time.tolerance=3e-2", "solver.tolerance=1e-2"),
-    ("1b-long", 1): ("mesh.cells=[160, 160]", "time.tolerance=1e-2", "solver.tolerance=1e-2"),
+    ("1b-long", 1): ("mesh.cells=[176, 176]", "time.tolerance=1e-2", "solver.tolerance=1e-2"),
     ("3d", 3): ("mesh.cells=[64, 64, 64]", "time.tolerance=3e-2", "solver.tolerance=1e-2"),
     ("3d", 1): ("mesh.cells=[112, 112, 112]", "time.tolerance=1e-2", "solver.tolerance=1e-2"),
 }
@@ -40,14 +40,15 @@ PEER_SETTINGS: dict[tuple[str, int], dict[str, Record]] = {
         },
         "py-pde": {"cells": 160, "first": 1 / 160, "stretch": 200},
         "py-pde-jax": {"cells": 160, "first": 1 / 160, "stretch": 200},
-        "demo": {"cells": 160, "first": 1, "growth": 0.1, "largest": 500, "stretch": 200},
+        "demo": {"cells": 168, "first": 1, "growth": 0.1, "largest": 500, "stretch": 200},
     },
     ("1b-long", 3): {"spectral": {"cells": 90, "first": 1, "growth": 0.007}},
     ("1b-long", 1): {"spectral": {"cells": 90, "first": 1, "growth": 0.007}},
     ("3d", 3): {
         "spectral": {"cells": 48, "first": 1, "growth": 0.01},
         "evoxels": {"cells": 54, "first": 0.25, "growth": 0.001, "damping": 2, "stretch": 20},
+        "py-pde": {"cells": 54, "first": 1 / 35, "stretch": 50},
         "py-pde-jax": {"cells": 54, "first": 1 / 35, "stretch": 50},
     },
-    ("3d", 1): {"spectral": {"cells": 60, "first": 1, "growth": 0.003}},
+    ("3d", 1): {"spectral": {"cells": 64, "first": 1, "growth": 0.004}},
 }
