@@ -7,11 +7,11 @@ from benchmarks.programs.protocol import Record
 
 # Overrides of configs/pfhub/1b.yaml.
 CHFEM_SETTINGS = {
-    ("1b", 3): ("mesh.cells=[96, 96]", "time.tolerance=3e-2", "solver.tolerance=1e-2"),
+    ("1b", 3): ("mesh.cells=[96, 96]", "time.tolerance=5e-2", "solver.tolerance=3e-2"),
     ("1b", 1): ("mesh.cells=[176, 176]", "time.tolerance=1e-2", "solver.tolerance=1e-2"),
-    ("1b-long", 3): ("mesh.cells=[96, 96]", "time.tolerance=3e-2", "solver.tolerance=1e-2"),
+    ("1b-long", 3): ("mesh.cells=[96, 96]", "time.tolerance=5e-2", "solver.tolerance=3e-2"),
     ("1b-long", 1): ("mesh.cells=[176, 176]", "time.tolerance=1e-2", "solver.tolerance=1e-2"),
-    ("3d", 3): ("mesh.cells=[64, 64, 64]", "time.tolerance=3e-2", "solver.tolerance=1e-2"),
+    ("3d", 3): ("mesh.cells=[64, 64, 64]", "time.tolerance=5e-2", "solver.tolerance=3e-2"),
     ("3d", 1): ("mesh.cells=[112, 112, 112]", "time.tolerance=1e-2", "solver.tolerance=1e-2"),
 }
 # The peers write no fields at all. chfem still writes the first, the last and a checkpoint.

@@ -1,6 +1,6 @@
 // PFHub benchmark 1d: the surface of a sphere of radius 100.
 SetFactory("OpenCASCADE");
-edge = 2;
+edge = 1.9;
 
 Sphere(1) = {0, 0, 0, 100};
 Delete { Volume{1}; } // keeps its surface
