@@ -15,15 +15,14 @@ from chfem.config import Config, load_config
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Fields
 from chfem.discrete.functions import Functions
-from chfem.discrete.start import StartFunction, starting_field
+from chfem.discrete.start import StartFunctions, starting_fields
 from chfem.errors import ChfemError, SettingError
-from chfem.mesh.advice import mesh_warnings
 from chfem.mesh.size import machine_memory
-from chfem.model import build_model
+from chfem.model import Mixture, model_of
 from chfem.solver.method import choose_method
-from chfem.stepping.advice import step_warnings
 from chfem.stepping.moments import Moment, Setup, State
 from chfem.stepping.past import Past
+from chfem.stepping.setting_up import solver_for
 from chfem.stepping.stepper import Position, Stepper
 from chfem.system import petsc
 from chfem.system.parallel import enter
@@ -38,30 +37,32 @@ class TimeLoop:
     def __init__(self, config: Config, comm: MPI.Comm, timings: Timings) -> None:
         petsc.refuse_other_scalars()
         self._config, self._comm, self._timings = config, comm, timings
+        self._names = tuple(config.starts) if config.fields else None
         with self._setting_up():
-            self._model = build_model(config.model)
-            self._method = choose_method(config)
+            self._model = model_of(config)
+            self._method = choose_method(config, isinstance(self._model, Mixture))
             self.discretisation = _discretise(config, self._method.operators, comm)
-        self._functions = Functions(self.discretisation.function_space)
+        self._functions = Functions(self.discretisation.function_space, self._names)
         self._start_is_due = self._closed = False
 
-    def start(self, function: StartFunction | None) -> None:
+    def start(self, functions: StartFunctions) -> None:
         with self._setting_up():
-            phi = starting_field(self._config, self.discretisation, self._model, function)
-        self.resume(Past((Fields.of(phi=phi, mu=np.zeros_like(phi)),)), None)
+            phi = starting_fields(self._config, self.discretisation, self._model, functions).ravel()
+        self.resume(Past((Fields.of(phi, np.zeros_like(phi), self._names),)), None)
         self._start_is_due = True
 
     def resume(self, past: Past, position: Position | None) -> None:
-        config, model, mesh = self._config, self._model, self.discretisation.facts
+        config, model, discretisation = self._config, self._model, self.discretisation
         with self._setting_up():
-            self._stepper = Stepper(
-                config, self._method, self.discretisation, model, past, position, self._timings
+            solver, step, warnings = solver_for(
+                config, self._method, discretisation, model, past.phi, position, self._timings
             )
-        newton = self._stepper.newton
-        self.setup = Setup(mesh, model, self._stepper.first_step, newton.method, newton.options)
-        self.snes = newton.snes
-        warnings = step_warnings(config, model, past.phi, mesh.bounds, self._comm)
-        for warning in mesh_warnings(config, model, mesh.size, mesh.volume) + warnings:
+            self._stepper = Stepper(config, solver, step, past, position, discretisation.unknowns)
+        self.setup = Setup(
+            discretisation.facts, model, self._stepper.first_step, solver.method, solver.options
+        )
+        self.snes = solver.snes
+        for warning in warnings:
             logger.warning(warning)
 
     def expect_observers(self) -> None:
@@ -92,20 +93,31 @@ class TimeLoop:
         stepper, unknowns = self._stepper, self.discretisation.unknowns
         past, position = stepper.past, stepper.position
         self._functions.show(past.states[0])
+        figures = [
+            {
+                "mass": unknowns.mean(row) * self.setup.mesh.volume,
+                "min": unknowns.least(row),
+                "max": unknowns.largest(row),
+            }
+            for row in stepper.solver.metric.rows(past.phi)
+        ]
         state = State(
             step=position.step,
             time=position.time,
             step_size=past.sizes[0] if past.sizes else 0.0,
             energy=position.energy,
-            mass=unknowns.mean(past.phi) * self.setup.mesh.volume,
-            min=unknowns.least(past.phi),
-            max=unknowns.largest(past.phi),
+            **figures[0],
             newton_iterations=stepper.newton_iterations,
             linear_iterations=stepper.linear_iterations,
             seconds=0.0 if started is None else time.perf_counter() - started,
-            _functions=self._functions,
+            fields=self._functions,
+            more_columns={
+                f"{kind}_{name}": figure
+                for name, own in zip(self._names or (), figures, strict=False)
+                for kind, figure in own.items()
+            },
         )
-        setups = stepper.newton.multigrid_setups
+        setups = stepper.solver.multigrid_setups
         return Moment(state, past, position, setups, stepper.is_done, stepper.is_steady)
 
     def close(self, error: BaseException | None = None) -> None:
@@ -138,11 +150,12 @@ class Simulation:
     """A run that writes nothing. Iterating gives the start, and then each step's `State`.
 
     `initial` replaces the config's formula: it takes coordinates of shape (3, n), as DOLFINx's
-    `interpolate` does. All ranks of `comm` must make the same calls.
+    `interpolate` does. For several fields it maps names to such functions. All ranks of `comm`
+    must make the same calls.
     """
 
     def __init__(
-        self, config: Config, *, initial: StartFunction | None = None, comm: MPI.Comm | None = None
+        self, config: Config, *, initial: StartFunctions = None, comm: MPI.Comm | None = None
     ) -> None:
         comm = enter(comm)
         self.config = load_config(config)

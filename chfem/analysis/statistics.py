@@ -1,20 +1,19 @@
 """Measure every snapshot of a run, and write the tables beside it."""
 
-import csv
 import json
 import math
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from chfem.analysis import tables
 from chfem.analysis.coarsening import FEWEST_SNAPSHOTS, Coarsening, fit_between, fit_late_stage
-from chfem.analysis.domains import Domains, find_domains
-from chfem.analysis.structure_factor import StructureFactor, structure_factor
+from chfem.analysis.domains import find_domains
+from chfem.analysis.structure_factor import structure_factor
 from chfem.errors import InputError
-from chfem.files.results import Result, open_run
+from chfem.files.results import Result, Snapshot, open_run
 from chfem.files.results.manifest import NEWEST_FORMAT, writing
 
 # The phases count as separated once phi spans this much of the gap between the wells.
@@ -30,9 +29,19 @@ class Analysis:
     coarsening: Coarsening | None
     table: dict[str, np.ndarray] = field(repr=False)  # the columns of analysis.csv
     files: list[Path] = field(repr=False)
+    thresholds: dict[str, float] = field(default_factory=dict)  # in a run with `fields`
 
     def __str__(self) -> str:
         last = {name: column[-1] for name, column in self.table.items()}
+        return "\n".join(
+            [
+                *(self._each_field(last) if self.thresholds else self._one_field(last)),
+                _describe(self.coarsening),
+                f"Wrote {', '.join(file.name for file in self.files)} in {self.folder}",
+            ]
+        )
+
+    def _one_field(self, last: dict[str, float]) -> list[str]:
         length = last["characteristic_length"]
         rows = {
             "phase fractions": "{upper_fraction:.4g} upper, {lower_fraction:.4g} lower",
@@ -42,22 +51,23 @@ class Analysis:
         }
         if np.isfinite(last.get("peak_wavelength", math.nan)):
             rows["peak wavelength"] = "{peak_wavelength:.4g}"
-        return "\n".join(
-            [
-                f"At t = {last['time']:.6g}, with the phases split at phi = {self.threshold:.6g}:",
-                *(f"  {name:23}{text.format(**last)}" for name, text in rows.items()),
-                _describe(self.coarsening),
-                f"Wrote {', '.join(file.name for file in self.files)} in {self.folder}",
-            ]
-        )
+        return [
+            f"At t = {last['time']:.6g}, with the phases split at phi = {self.threshold:.6g}:",
+            *(f"  {name:23}{text.format(**last)}" for name, text in rows.items()),
+        ]
 
-
-@dataclass(frozen=True)
-class _Measured:
-    time: float
-    span: float  # of phi
-    domains: dict[str, Domains]
-    spectrum: StructureFactor | None
+    def _each_field(self, last: dict[str, float]) -> list[str]:
+        columns = ("upper_fraction", "upper_domains", "interface")
+        width = max(map(len, ["field", *self.thresholds]))
+        titles = "".join(f"{title.replace('_', ' '):>16}" for title in ("threshold", *columns))
+        lines = [f"At t = {last['time']:.6g}:", f"  {'field':{width}}{titles}"]
+        for name, threshold in self.thresholds.items():
+            figures = (threshold, *(last[f"{column}_{name}"] for column in columns))
+            lines.append(f"  {name:{width}}" + "".join(f"{each:16.5g}" for each in figures))
+        if "grains" in last:
+            size = f", with a mean size of {last['grain_size']:.4g}" if last["grains"] else ""
+            lines.append(f"Grains: {last['grains']}{size}.")
+        return lines
 
 
 def analyze(
@@ -68,7 +78,8 @@ def analyze(
 ) -> Analysis:
     """Write the statistics of a run's snapshots into its folder.
 
-    `threshold` is the phi that divides the phases, by default midway between the wells.
+    `threshold` is the phi that divides the phases, by default midway between the wells. Of
+    several fields, it is that of the first, and of all grains if the first is one of them.
     `window` is the first and last time of the coarsening fit, by default the late stage.
     """
     if threshold is not None and not math.isfinite(threshold):
@@ -77,16 +88,28 @@ def analyze(
     if not len(result.times):
         raise InputError(f"{result.folder} has no snapshot yet. Wait for the run to write one.")
     threshold = result.threshold if threshold is None else float(threshold)
-    dimension = result.snapshot(0).dimension
-    measured = _measure(result, threshold)
-    rows = [_row(snapshot) for snapshot in measured]
+    dimension, named = result.snapshot(0).dimension, result.has_named_fields
+    first, levels = result.fields[0].name, result.levels
+    grains = [name for name in levels if levels[name].is_grain]
+    leading = grains if first in grains else [first]
+    thresholds = {name: threshold if name in leading else levels[name].middle for name in levels}
+    measured = _measure(result, thresholds)
+    rows = [
+        {"time": time}
+        | tables.field_columns(fields[first])
+        | (tables.named_columns(fields, grains, dimension) if named else {})
+        for time, fields in zip(result.times.tolist(), measured, strict=True)
+    ]
     table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
-    times, lengths = table["time"], table["characteristic_length"]
+    length = "grain_length" if first in grains else "characteristic_length"
+    times, lengths = table["time"], table[length]
     if window is None:
-        low, high = result.wells or (0, 0)
-        separated = np.array([each.span for each in measured]) >= SEPARATED_SPAN * (high - low)
-        region_width = _volume(measured[0]) ** (1 / dimension)
+        reached = levels[first].low, levels[first].high
+        low, high = (result.wells or (0, 0)) if result.is_binary else reached
+        spans = np.array([max(fields[name].span for name in leading) for fields in measured])
+        region_width = measured[0][first].volume ** (1 / dimension)
+        separated = spans >= SEPARATED_SPAN * (high - low)
         coarsening = fit_late_stage(times, lengths, separated, region_width)
     elif not (coarsening := fit_between(times, lengths, *window)):
         raise InputError(
@@ -95,87 +118,43 @@ def analyze(
             f"snapshots go from {times[0]:g} to {times[-1]:g}."
         )
 
-    with writing(result.folder):
+    folder, fit = result.folder, asdict(coarsening) if coarsening else None
+    summary: dict[str, object] = {
+        "format": NEWEST_FORMAT,
+        "threshold": threshold,
+        "coarsening": fit,
+    }
+    summary |= {"thresholds": thresholds, "length": length} if named else {}
+    with writing(folder):
         files = [
-            _write_csv(result.folder / "analysis.csv", table, (row.values() for row in rows)),
-            *_write_details(result.folder, measured, dimension),
-            _write_fit(result.folder / "analysis.json", threshold, coarsening),
+            tables.write_csv(folder / "analysis.csv", table, (row.values() for row in rows)),
+            tables.write_domains(folder / "domains.csv", times, measured, dimension, named),
         ]
-    return Analysis(result.folder, threshold, coarsening, table, files)
+        if measured[0][first].spectrum:
+            path = folder / "structure_factor.csv"
+            files.append(tables.write_spectra(path, times, measured, named))
+        files.append(folder / "analysis.json")
+        files[-1].write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    return Analysis(folder, threshold, coarsening, table, files, thresholds if named else {})
 
 
-def _measure(result: Result, threshold: float) -> list[_Measured]:
+def _measure(result: Result, thresholds: dict[str, float]) -> list[tables.Fields]:
     mesh = result.config.mesh
     periodic_axes = ["xyz".index(axis) for axis in mesh.periodic]
-    return [
-        _Measured(
-            snapshot.time,
-            float(np.ptp(snapshot.phi)),
-            find_domains(snapshot, threshold, periodic_axes),
-            structure_factor(snapshot, periodic_axes) if mesh.file is None else None,
+
+    def measure(snapshot: Snapshot, name: str) -> tables.Measured:
+        signed = snapshot.with_phi(snapshot.fields[name])
+        cut = snapshot.with_phi(result.levels[name].measured(signed.phi))
+        return tables.Measured(
+            float(np.ptp(cut.phi)),
+            find_domains(cut, thresholds[name], periodic_axes),
+            structure_factor(signed, periodic_axes) if mesh.file is None else None,
         )
+
+    return [
+        {name: measure(snapshot, name) for name in thresholds}
         for snapshot in map(result.snapshot, range(len(result.times)))
     ]
-
-
-def _volume(snapshot: _Measured) -> float:
-    return float(sum(domains.sizes.sum() for domains in snapshot.domains.values()))
-
-
-def _row(snapshot: _Measured) -> dict[str, float]:
-    volume = _volume(snapshot)
-    interface = float(snapshot.domains["upper"].interfaces.sum())
-    sizes = {phase: domains.sizes for phase, domains in snapshot.domains.items()}
-    row = {"time": snapshot.time}
-    row |= {f"{phase}_fraction": sizes[phase].sum() / volume for phase in sizes}
-    row["interface"] = interface
-    row["characteristic_length"] = volume / interface if interface else math.nan
-    for phase, each in sizes.items():
-        row[f"{phase}_domains"] = len(each)
-        row[f"{phase}_mean_size"] = each.mean() if len(each) else math.nan
-        row[f"{phase}_largest_size"] = each.max() if len(each) else math.nan
-    if snapshot.spectrum:
-        row["peak_wavelength"] = snapshot.spectrum.peak_wavelength
-        row["mean_wavelength"] = snapshot.spectrum.mean_wavelength
-    return row
-
-
-def _write_details(folder: Path, measured: list[_Measured], dimension: int) -> list[Path]:
-    """The tables with many rows for each snapshot."""
-    unit_ball = math.pi if dimension == 2 else 4 * math.pi / 3
-    domain_rows = (
-        (snapshot.time, phase, size, interface, (size / unit_ball) ** (1 / dimension))
-        for snapshot in measured
-        for phase, domains in snapshot.domains.items()
-        for size, interface in zip(domains.sizes, domains.interfaces, strict=True)
-    )
-    header = ["time", "phase", "size", "interface", "radius"]
-    files = [_write_csv(folder / "domains.csv", header, domain_rows)]
-    shell_rows = [
-        (snapshot.time, *shell)
-        for snapshot in measured
-        if snapshot.spectrum
-        for shell in zip(snapshot.spectrum.wave_numbers, snapshot.spectrum.values, strict=True)
-    ]
-    if shell_rows:
-        header = ["time", "wave_number", "structure_factor"]
-        files.append(_write_csv(folder / "structure_factor.csv", header, shell_rows))
-    return files
-
-
-def _write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> Path:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows(rows)
-    return path
-
-
-def _write_fit(path: Path, threshold: float, coarsening: Coarsening | None) -> Path:
-    fit = asdict(coarsening) if coarsening else None
-    contents = {"format": NEWEST_FORMAT, "threshold": threshold, "coarsening": fit}
-    path.write_text(json.dumps(contents, indent=2) + "\n", encoding="utf-8")
-    return path
 
 
 def _describe(fit: Coarsening | None) -> str:

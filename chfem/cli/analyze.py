@@ -13,7 +13,7 @@ from chfem.cli.shared import PATH, claim_command
     "--threshold",
     type=float,
     metavar="PHI",
-    help="The value that divides the phases. Default: midway between the wells.",
+    help="The value that divides the (first) field into phases. Default: midway between the wells.",
 )
 @click.option(
     "--window",

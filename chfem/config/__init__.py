@@ -2,7 +2,8 @@
 
 from chfem.config.document import Document, read_yaml
 from chfem.config.export import dump_config, json_schema
-from chfem.config.initial import InitialConfig
+from chfem.config.fields import FieldConfig
+from chfem.config.initial import InitialConfig, Start
 from chfem.config.load import load_config
 from chfem.config.mesh import MeshConfig, WallConfig
 from chfem.config.model import ModelConfig
@@ -14,11 +15,13 @@ __all__ = [
     "CheckpointConfig",
     "Config",
     "Document",
+    "FieldConfig",
     "InitialConfig",
     "MeshConfig",
     "ModelConfig",
     "OutputConfig",
     "SolverConfig",
+    "Start",
     "TimeConfig",
     "WallConfig",
     "dump_config",

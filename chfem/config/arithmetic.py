@@ -1,14 +1,14 @@
 """What a formula's operations mean in NumPy and in UFL."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chfem.config.tree import Operations, Tree, evaluate, nodes
+from chfem.config.tree import Operations, Tree, evaluate, evaluate_all, nodes, together
 from chfem.errors import SettingError
 
 ELEMENTARY = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "sqrt")
@@ -31,7 +31,8 @@ class Formula:
     def __call__(self, **arrays: ArrayLike) -> NDArray[np.float64]:
         """Values in the arguments' common shape; NaN or infinity where there is none."""
         values = {name: np.asarray(array, dtype=float) for name, array in arrays.items()}
-        result = np.empty(np.broadcast(0, *values.values()).shape)
+        shapes = {value.shape for value in values.values()}
+        result = np.empty(shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes))
         blocks: list[Any] = [...]
         # Arguments that are spread over other axes are cheaper whole.
         if result.size > _BLOCK and {v.shape for v in values.values()} <= {result.shape, ()}:
@@ -74,6 +75,22 @@ class Formula:
         import ufl
 
         return ufl.as_ufl(evaluate(self.tree, _ufl_operations(), expressions, ufl.as_ufl))
+
+
+class Formulas:
+    """Several formulas, whose shared parts are worked out once."""
+
+    def __init__(self, trees: Sequence[Tree]) -> None:
+        self._graph = together(trees)
+
+    def __call__(self, arrays: Mapping[str, Any]) -> NDArray[np.float64]:
+        """A row for each formula, in the arguments' common shape."""
+        shape = np.broadcast_shapes(*(np.shape(array) for array in arrays.values()))
+        rows = np.empty((len(self._graph.operands), *shape))
+        with np.errstate(all="ignore"):
+            for row, value in enumerate(evaluate_all(self._graph.operands, _NUMPY, arrays)):
+                rows[row] = value
+        return rows
 
 
 def _power(base: Any, exponent: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from chfem.config.formula import shorten
+from chfem.config.syntax import shorten
 from chfem.errors import InputError, SettingError
 
 MAX_BYTES = 500_000

@@ -1,9 +1,11 @@
 """The section that says how a run starts."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from chfem.config.arithmetic import Formula
 from chfem.config.values import (
     FilePath,
     FormulaText,
@@ -57,3 +59,16 @@ class InitialConfig(Section):
         if self.range is not None and self.range[0] == self.range[1]:
             raise SettingError("initial.range", "both ends are the same; give two different values")
         return self
+
+
+@dataclass(frozen=True)
+class Start:
+    """How one field starts."""
+
+    key: str  # of its settings, for messages: "initial" or "fields.a.initial"
+    settings: InitialConfig
+    formula: Formula  # in x, y and z
+
+    @property
+    def source_key(self) -> str:
+        return f"{self.key}.{'expression' if self.settings.file is None else 'file'}"

@@ -1,6 +1,7 @@
 """From a file, a dict or a Config, with overrides, to a Config or one clear message."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -9,8 +10,8 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from chfem.config.document import MAX_NESTING, Document, read_value, read_yaml
-from chfem.config.formula import shorten
 from chfem.config.root import SECTIONS, Config
+from chfem.config.syntax import shorten
 from chfem.config.values import Section, describe, suggest, to_path
 from chfem.errors import InputError, SettingError
 
@@ -91,7 +92,7 @@ def _reopen(config: Config) -> Document:
     return Document(config.model_dump(), source.path, dict(source.places))
 
 
-def _copy(data: Any, levels: int = 3) -> Any:
+def _copy(data: Any, levels: int = 4) -> Any:
     """Copies the sections, so that overrides leave the caller's data alone."""
     if isinstance(data, Section):
         data = data.model_dump(exclude_unset=True)
@@ -101,8 +102,10 @@ def _copy(data: Any, levels: int = 3) -> Any:
 
 
 def _anchor_paths(document: Document, folder: Path) -> None:
-    for name in ("mesh", "initial"):
-        section = document.data.get(name)
+    sections = [document.data.get(name) for name in ("mesh", "initial")]
+    if isinstance(fields := document.data.get("fields"), dict):
+        sections += [field.get("initial") for field in fields.values() if isinstance(field, dict)]
+    for section in sections:
         if isinstance(section, dict) and "file" in section:
             with suppress(ValueError):  # validation reports it, with its place
                 section["file"] = to_path(section["file"], folder)
@@ -153,20 +156,32 @@ def _explain(fault: Mapping[str, Any], document: Document) -> InputError:
         message = f"{key} is missing. A config needs mesh, model and time.end"
         if location[0] == "boundary":
             message = f"{key} is missing. Give it, or remove the wall"
+        if location[0] == "fields":
+            message = f"{key} is missing. Give it; for a conserved field it may be 0"
     elif fault["type"] == "model_type" and location:
-        known = ", ".join(SECTIONS[location[0]].model_fields)
+        known = ", ".join(_section_at(location).model_fields)
         message = f"{key}: expected `key: value` settings ({known}), not {describe(fault['input'])}"
     else:
         message = f"{key}: {fault.get('ctx', {}).get('error', fault['msg'])}"
     return document.error(".".join(map(str, location)), message)
 
 
+def _section_at(location: tuple) -> type[Section]:
+    if not location:
+        return Config
+    return SECTIONS["initial" if location[0] == "fields" and len(location) > 2 else location[0]]
+
+
 def _advice_on_unknown(location: tuple) -> str:
     name = str(location[-1])
-    known = (SECTIONS[location[0]] if len(location) > 1 else Config).model_fields
+    known = _section_at(location[:-1]).model_fields
     homes = [f"{home}.{name}" for home, section in SECTIONS.items() if name in section.model_fields]
+    if location[0] == "fields":
+        homes = [re.sub("^initial", "fields.initial", home) for home in homes]
+    elif len(homes) > 1:
+        homes = [home for home in homes if not home.startswith("fields.")]
     if homes:
-        advice = " or ".join(homes).replace("boundary.", "boundary.NAME.")
+        advice = re.sub(r"\b(boundary|fields)\.", r"\1.NAME.", " or ".join(homes))
         return f"Did you mean {advice}? Check its section and indentation"
     if name in Config.model_fields:
         return f"{name} belongs at the top level, without indentation"

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from chfem.config.formula import Formula, parse_formula
-from chfem.config.names import FIELD_NAMES, check_name, meanings
+from chfem.config.names import Vocabulary, check_name, meanings
 from chfem.config.tree import Tree
 from chfem.config.values import (
     FormulaText,
@@ -22,27 +22,31 @@ from chfem.errors import SettingError
 
 
 class ModelConfig(Section):
-    """Either `epsilon`, or `free_energy` with `kappa` and `mobility`."""
+    """Either `epsilon`, or `free_energy` with `kappa` and `mobility`, or with `fields`."""
 
     # Declared before the settings that may use it, since pydantic validates in this order.
     parameters: dict[str, Number] = Field(
         default={},
-        description="Named numbers for the model's settings and `initial.expression`. "
+        description="Named numbers for the formulas of `model`, `fields` and `initial`. "
         "Each may use those before it.",
     )
     definitions: dict[str, FormulaText] | None = Field(
         default=None,
-        description="Named formulas for the model's settings and `initial.expression`. "
+        description="Named formulas for the formulas of `model`, `fields` and `initial`. "
         "Each may use the parameters, and the definitions before it.",
     )
     epsilon: Positive | None = Field(
         default=None, description="ε in the paper's model: f = (φ² − 1)²/(4ε), κ = ε and m = ε."
     )
     free_energy: FormulaText | None = Field(
-        default=None, description="The bulk free energy density f, a formula in `phi` or `c`."
+        default=None,
+        description="The bulk free energy density f, a formula in `phi` or `c`, "
+        "or in all the `fields`.",
     )
-    kappa: Positive | None = Field(
-        default=None, description="κ in the gradient energy κ/2 ∣∇φ∣². Required with `free_energy`."
+    kappa: Positive | str | None = Field(
+        default=None,
+        description="κ in the gradient energy κ/2 ∣∇φ∣², a number or a formula in `phi` or `c`. "
+        "Required with `free_energy`.",
     )
     mobility: Positive | str | None = Field(
         default=None,
@@ -50,17 +54,31 @@ class ModelConfig(Section):
         "With `free_energy`, 1 if not given.",
     )
 
-    def formula(self, text: str, variables: Sequence[str] = FIELD_NAMES) -> Formula:
-        """A formula that may use this model's parameters and definitions."""
-        return parse_formula(text, variables, meanings(self.parameters, self.definitions))
+    _vocabulary: Vocabulary = PrivateAttr(default=Vocabulary())
+
+    def model_post_init(self, context: Any) -> None:
+        """A config with `fields` validates its model with their names as the context."""
+        self._vocabulary = _vocabulary(context)
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return self._vocabulary
+
+    def formula(self, text: str, variables: Sequence[str] | None = None) -> Formula:
+        """A formula, by default in the fields, that may use the parameters and definitions."""
+        words = self.vocabulary
+        named = meanings(self.parameters, self.definitions, words)
+        return parse_formula(
+            text, words.fields if variables is None else variables, named, words.families
+        )
 
     @field_validator("parameters", mode="before")
     @classmethod
-    def _work_out_parameters(cls, given: Any) -> dict[str, float]:
+    def _work_out_parameters(cls, given: Any, info: ValidationInfo) -> dict[str, float]:
         parameters: dict[str, float] = {}
         for name, value in to_entries(given, "{chi: 3}").items():
             try:
-                check_name(name)
+                check_name(name, _vocabulary(info.context))
                 parameters[name] = to_number(value, parameters)
             except ValueError as error:
                 raise SettingError(f"model.parameters.{name}", str(error)) from None
@@ -73,35 +91,38 @@ class ModelConfig(Section):
         for name, value in to_entries(given, "{h: c^2*(3 - 2*c)}").items():
             try:
                 if value is not None:
-                    check_name(name)
+                    check_name(name, _vocabulary(info.context))
                     definitions[name] = to_formula_text(value)
             except ValueError as error:
                 raise SettingError(f"model.definitions.{name}", str(error)) from None
         if "parameters" in info.data:  # else their fault comes first
-            meanings(info.data["parameters"], definitions)
+            meanings(info.data["parameters"], definitions, _vocabulary(info.context))
         return definitions or None
 
-    @field_validator("epsilon", "kappa", mode="before")
+    @field_validator("epsilon", mode="before")
     @classmethod
-    def _work_out_coefficient(cls, value: Any, info: ValidationInfo) -> float:
+    def _work_out_epsilon(cls, value: Any, info: ValidationInfo) -> float:
         return to_positive(value, _named(info))
 
-    @field_validator("mobility", mode="before")
+    @field_validator("kappa", "mobility", mode="before")
     @classmethod
-    def _work_out_mobility(cls, value: Any, info: ValidationInfo) -> float | str:
-        named = _named(info)
-        if isinstance(value, str) and parse_formula(value, FIELD_NAMES, named).variables:
+    def _work_out_coefficient(cls, value: Any, info: ValidationInfo) -> float | str:
+        if isinstance(value, str) and _in_the_fields(value, info).variables:
             return " ".join(value.split())
-        return to_positive(value, named)
+        return to_positive(value, _named(info))
 
     @field_validator("free_energy")
     @classmethod
     def _check_free_energy(cls, text: str, info: ValidationInfo) -> str:
-        parse_formula(text, FIELD_NAMES, _named(info))
+        _in_the_fields(text, info)
         return text
 
     @model_validator(mode="after")
     def _check_one_model(self) -> Self:
+        if not self.vocabulary.plain:
+            if self.free_energy is None:
+                raise SettingError("model.free_energy", "is missing; give it in all the fields")
+            return self
         if self.epsilon is not None:
             for key in ("free_energy", "kappa", "mobility"):
                 if getattr(self, key) is not None:
@@ -114,7 +135,7 @@ class ModelConfig(Section):
                 raise SettingError(f"model.{key}", cause)
         self._resolve("mobility", 1.0)
         used: set[str] = set()
-        for key in ("free_energy", "mobility"):
+        for key in ("free_energy", "kappa", "mobility"):
             used |= self.formula(str(getattr(self, key))).variables
             if len(used) > 1:
                 cause = "the model uses both phi and c, which name the same field; keep to one"
@@ -125,4 +146,15 @@ class ModelConfig(Section):
 def _named(info: ValidationInfo) -> Mapping[str, Tree]:
     if "parameters" not in info.data:
         return {}
-    return meanings(info.data["parameters"], info.data.get("definitions"))
+    return meanings(
+        info.data["parameters"], info.data.get("definitions"), _vocabulary(info.context)
+    )
+
+
+def _vocabulary(context: Any) -> Vocabulary:
+    return context if isinstance(context, Vocabulary) else Vocabulary()
+
+
+def _in_the_fields(text: str, info: ValidationInfo) -> Formula:
+    words = _vocabulary(info.context)
+    return parse_formula(text, words.fields, _named(info), words.families)

@@ -1,34 +1,69 @@
-"""The names that a config gives to numbers and to formulas."""
+"""The names that a config gives to numbers, formulas and fields."""
 
 import keyword
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 
-from chfem.config.formula import FUNCTIONS, identifier, names_in, parse_tree, shorten
+from chfem.config.formula import CONSTANTS, FUNCTIONS, INDEX, SUM, Families, parse_tree
 from chfem.config.mesh import AXES
+from chfem.config.syntax import identifier, names_in, shorten
 from chfem.config.tree import Tree
 from chfem.errors import SettingError
 
 FIELD_NAMES = ("phi", "c")
+# What results hold beside the fields.
+_IN_RESULTS = ("mu", "vertex", "velocity", "pressure")
 
 
-def check_name(name: str) -> None:
+@dataclass(frozen=True)
+class Vocabulary:
+    """What a config's formulas call the fields. A plain config has two names for its one field."""
+
+    fields: tuple[str, ...] = FIELD_NAMES
+    families: Families = ()
+    plain: bool = True
+
+
+def check_field_name(name: str, with_families: bool) -> None:
+    if not (name.isascii() and name.isidentifier()) or keyword.iskeyword(name) or len(name) > 40:
+        advice = "use up to 40 of the letters a to z, digits and _, and no word of Python's"
+        raise ValueError(f"{shorten(name)} cannot be a field's name; {advice}")
+    if name in (*AXES, "t", *FUNCTIONS, *CONSTANTS, SUM) or (with_families and name == INDEX):
+        raise ValueError(f"{name} has its own meaning in formulas; choose another name")
+    if name in _IN_RESULTS or name.startswith("mu_"):
+        raise ValueError(f"{name} has its own meaning in the results; choose another name")
+
+
+def check_name(name: str, vocabulary: Vocabulary) -> None:
+    """That of a parameter or a definition."""
     if not name.isidentifier() or (keyword.iskeyword(name) and name != "lambda"):
         raise ValueError(f"{shorten(name)} cannot be a name; use letters, digits and _")
-    if identifier(name) in (*AXES, *FIELD_NAMES, *FUNCTIONS, "pi", "π"):
+    if not vocabulary.plain and identifier(name) in (
+        *vocabulary.fields,
+        *dict(vocabulary.families),
+    ):
+        raise ValueError(f"{name} is the name of a field too; rename one of them")
+    if identifier(name) in (*AXES, *vocabulary.fields, *FUNCTIONS, "pi", "π"):
         raise ValueError(f"{name} has its own meaning in formulas; choose another name")
 
 
 def meanings(
-    parameters: Mapping[str, float] | None, definitions: Mapping[str, str] | None
+    parameters: Mapping[str, float] | None,
+    definitions: Mapping[str, str] | None,
+    vocabulary: Vocabulary,
 ) -> Mapping[str, Tree]:
     """What each parameter and definition stands for. A bad definition raises a SettingError."""
-    return _meanings(tuple((parameters or {}).items()), tuple((definitions or {}).items()))
+    return _meanings(
+        tuple((parameters or {}).items()), tuple((definitions or {}).items()), vocabulary
+    )
 
 
 @lru_cache(maxsize=8)
 def _meanings(
-    parameters: tuple[tuple[str, float], ...], definitions: tuple[tuple[str, str], ...]
+    parameters: tuple[tuple[str, float], ...],
+    definitions: tuple[tuple[str, str], ...],
+    vocabulary: Vocabulary,
 ) -> Mapping[str, Tree]:
     known: dict[str, Tree] = {identifier(name): value for name, value in parameters}
     numbers = set(known)
@@ -40,7 +75,7 @@ def _meanings(
                 raise ValueError(f"{name} is in model.{section} already; choose another name")
             if later := [used for used in names_in(text) if used in waiting and used not in known]:
                 raise ValueError(_out_of_order(own, later[0], waiting))
-            known[own] = parse_tree(text, (*FIELD_NAMES, *AXES), known)
+            known[own] = parse_tree(text, (*vocabulary.fields, *AXES), known, vocabulary.families)
         except ValueError as error:
             raise SettingError(f"model.definitions.{name}", str(error)) from None
     return known

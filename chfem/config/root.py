@@ -1,13 +1,23 @@
 """The whole config, and the rules that span its sections."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
+from chfem.config.coefficients import coefficient_matrix
 from chfem.config.document import Document
-from chfem.config.formula import FormulaError
-from chfem.config.initial import InitialConfig
+from chfem.config.fields import FieldConfig, member_formulas, members, vocabulary_of
+from chfem.config.initial import InitialConfig, Start
 from chfem.config.mesh import AXES, MeshConfig, WallConfig
 from chfem.config.model import ModelConfig
 from chfem.config.output import CheckpointConfig, OutputConfig
@@ -26,6 +36,12 @@ class Config(Section):
         default=FORMAT, description="The version of the config format. A newer one is refused."
     )
     mesh: MeshConfig
+    # Declared before the model, whose formulas use their names.
+    fields: dict[str, FieldConfig] | None = Field(
+        default=None,
+        description="[Several fields](fields.md) by name, in place of `model.kappa`, "
+        "`model.mobility` and `initial`.",
+    )
     model: ModelConfig
     boundary: dict[str, WallConfig] = Field(
         default={},
@@ -45,6 +61,25 @@ class Config(Section):
         """The stem of the file that the config came from, or "run"."""
         return self._source.path.stem if self._source.path else "run"
 
+    @property
+    def starts(self) -> dict[str, Start]:
+        """For each field in order, with families written out. A plain config's is called phi."""
+        if self.fields is None:
+            return {"phi": self._starts("initial", self.initial, None)[0]}
+        starts: dict[str, Start] = {}
+        for name, field in self.fields.items():
+            own = self._starts(
+                f"fields.{name}.initial", field.initial, name if field.count else None
+            )
+            starts |= zip(members(name, field), own, strict=True)
+        return starts
+
+    def _starts(self, key: str, initial: InitialConfig, family: str | None) -> list[Start]:
+        formulas = member_formulas(
+            self.model, f"{key}.expression", initial.expression, AXES, family
+        )
+        return [Start(key, initial, formula) for formula in formulas]
+
     def locate(self, error: SettingError) -> InputError:
         """The same error, opening with the place where its setting was given."""
         return self._source.locate(error)
@@ -57,6 +92,42 @@ class Config(Section):
             cause = f"this chfem reads format {FORMAT}, not {number:g}; install a newer chfem"
             raise SettingError("format", cause)
         return value
+
+    @field_validator("fields", mode="before")
+    @classmethod
+    def _read_fields(cls, given: Any) -> dict[str, FieldConfig | Any]:
+        fields = to_entries(given, "{a: {kappa: 1}, b: {kappa: 2}}")
+        if not (fields := {name: field for name, field in fields.items() if field is not None}):
+            raise ValueError("is empty; give a field, as in {a: {kappa: 1}}, or remove it")
+        for name, field in fields.items():
+            if isinstance(field, Mapping) and isinstance(field.get("initial"), Mapping):
+                try:
+                    InitialConfig.model_validate(field["initial"])
+                except SettingError as error:  # which does not know its field
+                    raise SettingError(f"fields.{name}.{error.key}", error.cause) from None
+                except ValidationError:  # reported in its turn
+                    pass
+        return fields
+
+    @field_validator("model", mode="wrap")
+    @classmethod
+    def _read_model(cls, given: Any, plainly: Callable, info: ValidationInfo) -> Any:
+        if "fields" not in info.data:  # their fault comes first
+            return given
+        if info.data["fields"] is None:
+            return plainly(given)
+        vocabulary = vocabulary_of(info.data["fields"])
+        if isinstance(given, ModelConfig):
+            given = given.model_dump(exclude_unset=True)
+        for key in ("epsilon", "kappa", "mobility"):
+            if isinstance(given, Mapping) and given.get(key) is not None:
+                cause = "cannot go with fields; give each field its own kappa and mobility"
+                raise SettingError(f"model.{key}", cause)
+        return ModelConfig.model_validate(given, context=vocabulary)
+
+    @field_serializer("initial", mode="wrap")
+    def _show_initial(self, initial: InitialConfig, plainly: Callable) -> Any:
+        return None if self.fields else plainly(initial)
 
     @field_validator("boundary", mode="before")
     @classmethod
@@ -88,13 +159,25 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_start(self) -> Self:
-        try:
-            start = self.model.formula(self.initial.expression, AXES)
-        except FormulaError as error:
-            raise SettingError("initial.expression", str(error)) from None
-        if self.initial.projection == "ritz":
-            start.check_fits_a_form("initial.expression")
+    def _check_fields(self) -> Self:
+        if self.fields is None:
+            return self
+        if "initial" in self.model_fields_set:
+            cause = "cannot go with fields; give each field its own, as fields.NAME.initial"
+            raise SettingError("initial", cause)
+        used = self.model.formula(str(self.model.free_energy)).variables
+        if lacking := [name for name in self.model.vocabulary.fields if name not in used]:
+            cause = f"does not depend on {', '.join(lacking)}; it must hold every field"
+            raise SettingError("model.free_energy", cause)
+        for setting in ("kappa", "mobility"):
+            coefficient_matrix(self.fields, self.model, setting)
+        return self
+
+    @model_validator(mode="after")
+    def _check_starts(self) -> Self:
+        for start in self.starts.values():
+            if start.settings.projection == "ritz":
+                start.formula.check_fits_a_form(start.source_key)
         return self
 
     @model_validator(mode="after")
@@ -121,6 +204,7 @@ class Config(Section):
 
 SECTIONS: dict[str, type[Section]] = {
     "mesh": MeshConfig,
+    "fields": FieldConfig,
     "model": ModelConfig,
     "boundary": WallConfig,
     "initial": InitialConfig,

@@ -1,6 +1,6 @@
 """A formula's structure. Equal parts are one object, so a part used twice is worked out once."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self
 from weakref import WeakValueDictionary
@@ -67,6 +67,18 @@ def evaluate(
         for operand in spent:
             slots[operand] = None
     return slots[-1]
+
+
+def evaluate_all(
+    trees: Sequence[Tree], operations: Operations, values: Mapping[str, Any]
+) -> tuple[Any, ...]:
+    """Several trees, with the parts that they share worked out once."""
+    return evaluate(together(trees), {**operations, "all": lambda *parts: parts}, values)
+
+
+def together(trees: Sequence[Tree]) -> Operation:
+    """One graph of several trees. Whoever holds it keeps `evaluate_all` from planning anew."""
+    return Operation("all", *trees)
 
 
 def _key(part: Tree) -> Operation | str:

@@ -13,7 +13,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
 
-from chfem.config.formula import parse_formula, shorten
+from chfem.config.formula import parse_formula
+from chfem.config.syntax import shorten
 from chfem.config.tree import Tree
 
 # Products of three such numbers, as in a volume, still fit a float.

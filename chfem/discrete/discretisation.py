@@ -4,7 +4,7 @@ Every sum is divided by the domain's volume, so that no solver threshold depends
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, Self, TypeVar
 
@@ -110,11 +110,19 @@ class Discretisation(ABC, Generic[AnOperator]):
         """A function that sets an operator to (m(φ) ∇u, ∇v)."""
 
     @abstractmethod
+    def weighted_stiffness(self) -> Callable[[Array, AnOperator], None]:
+        """A function that sets one operator to (c ∇u, ∇v), for the P1 function c."""
+
+    @abstractmethod
+    def gradient_product(self) -> Callable[[Array, Array], Array]:
+        """A function that gives (∇u·∇v, ψ)."""
+
+    @abstractmethod
     def block(self, with_cycle: bool) -> Block[AnOperator]:
         """With a cycle of its own in single precision, or else for PETSc's preconditioners."""
 
     @abstractmethod
-    def matrix_of(self, blocks: Mapping[tuple[str, str], AnOperator]) -> PETSc.Mat:
+    def matrix_of(self, rows: Sequence[Sequence[AnOperator | None]]) -> PETSc.Mat:
         """The matrix on all fields, which follows any change to its blocks."""
 
     @abstractmethod

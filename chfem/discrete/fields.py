@@ -1,45 +1,66 @@
 """The one state type. Only this file knows how the fields lie in a vector."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Names = tuple[str, ...] | None  # None for the one field of a config without `fields`
 
 
 class Fields:
-    """The named fields at a rank's unknowns, as views of the one array `flat`.
+    """Fields and their potentials at a rank's unknowns, as views of the one array `flat`.
 
-    A residual is held likewise: under `mu` the balance of mass, under `phi` the definition of μ.
+    `phi` holds all the fields, one after the other, and `mu` their potentials. A residual is held
+    likewise: under `mu` the balances of mass, under `phi` the definitions of μ. A solver's vectors
+    may have fewer potentials than fields: `potentials` is then their length.
     """
 
     NAMES = ("mu", "phi")
 
-    def __init__(self, flat: Array) -> None:
-        self.flat = flat
-        self._rows = flat.reshape(len(self.NAMES), len(flat) // len(self.NAMES))
+    def __init__(self, flat: Array, names: Names = None, potentials: int | None = None) -> None:
+        self.flat, self.names = flat, names
+        size = len(flat) // 2 if potentials is None else potentials
+        if self.NAMES[0] == "mu":
+            self.mu, self.phi = flat[:size], flat[size:]
+        else:
+            self.phi, self.mu = flat[: len(flat) - size], flat[len(flat) - size :]
 
     @classmethod
-    def of(cls, **arrays: Array) -> "Fields":
-        return cls(np.concatenate([arrays[name] for name in cls.NAMES]))
+    def of(cls, phi: Array, mu: Array, names: Names = None) -> "Fields":
+        fields = cls(np.empty(2 * len(phi)), names)
+        fields.phi[:], fields.mu[:] = phi, mu
+        return fields
 
-    def __getitem__(self, name: str) -> Array:
-        return self._rows[self.NAMES.index(name)]
+    @staticmethod
+    def labels(names: Names) -> list[tuple[str, str]]:
+        """What files and scripts call each field and its potential."""
+        return [("phi", "mu")] if names is None else [(name, f"mu_{name}") for name in names]
 
-    @property
-    def mu(self) -> Array:
-        return self["mu"]
+    def items(self) -> Iterator[tuple[str, Array]]:
+        """By their labels: each field, and then its potential."""
+        labels = self.labels(self.names)
+        for pair, *rows in zip(
+            labels, *(np.split(a, len(labels)) for a in (self.phi, self.mu)), strict=True
+        ):
+            yield from zip(pair, rows, strict=True)
 
-    @property
-    def phi(self) -> Array:
-        return self["phi"]
+    def __getitem__(self, part: str) -> Array:
+        """`mu` or `phi`."""
+        return self.mu if part == "mu" else self.phi
 
     @classmethod
-    def arrange(cls, blocks: Mapping[tuple[str, str], Any]) -> list[list[Any]]:
-        """A block matrix's rows, from its blocks by (row, column). Those left out are None."""
-        return [[blocks.get((row, column)) for column in cls.NAMES] for row in cls.NAMES]
+    def arrange(
+        cls, blocks: Mapping[tuple[Any, Any], Any], parts: Sequence[Any] = ()
+    ) -> list[list[Any]]:
+        """A block matrix's rows, from its blocks by (row, column). Those left out are None.
+
+        With several fields, `parts` lists the rows as ("mu", i) and ("phi", i), in rising i.
+        """
+        order = sorted(parts, key=lambda part: cls.NAMES.index(part[0])) or cls.NAMES
+        return [[blocks.get((row, column)) for column in order] for row in order]
 
     @classmethod
     def by_name(cls, parts: Sequence[Any]) -> dict[str, Any]:

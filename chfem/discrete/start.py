@@ -1,20 +1,18 @@
-"""The starting field: a formula, a file or a function, and noise."""
+"""The starting fields: a formula, a file or a function, and noise."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chfem.config import Config, InitialConfig
-from chfem.config.formula import Formula
+from chfem.config import Config, InitialConfig, Start
 from chfem.discrete.barrier import margin
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array
-from chfem.discrete.unknowns import Unknowns
 from chfem.errors import SettingError
-from chfem.model import Model
+from chfem.model import Mixture, Model
 from chfem.system.parallel import together
 
 logger = logging.getLogger("chfem")
@@ -22,31 +20,68 @@ logger = logging.getLogger("chfem")
 _START_MARGINS = 1e4  # how far inside a start on an edge is put
 
 StartFunction = Callable[[Array], Any]
+StartFunctions = StartFunction | Mapping[str, StartFunction] | None
 
 
-def starting_field(
-    config: Config, discretisation: Discretisation, model: Model, function: StartFunction | None
+def starting_fields(
+    config: Config,
+    discretisation: Discretisation,
+    model: Model | Mixture,
+    functions: StartFunctions,
 ) -> Array:
-    """φ at this rank's unknowns. On periodic sides those are the lower side's vertices."""
+    """A row for each field, at this rank's unknowns."""
     unknowns, points = discretisation.unknowns, discretisation.points()
-    key = start_key(config) if function is None else "initial"
+    starts, functions = config.starts, _by_name(functions, list(config.starts))
+    rows = np.empty((len(starts), len(points)))
+    for index, (name, start) in enumerate(starts.items()):
+        function = functions.get(name)
+        key = start.source_key if function is None else "initial"
+        with together(unknowns.comm):
+            if function is None:
+                phi = values_at(config, name, model, points, discretisation.facts.bounds)
+            else:
+                phi = _call(function, points)
+            phi, moved = admit(key, phi, points, model)
+        note_moved_start(key, unknowns.comm.allreduce(moved), model)
+        if start.settings.projection == "ritz":
+            phi = _projected(start, phi, discretisation, function)
+        rows[index] = add_noise(phi, unknowns.ids, start.settings, index)
     with together(unknowns.comm):
-        if function is None:
-            phi = values_at(config, model, points, discretisation.facts.bounds)
-        else:
-            phi = _call(function, points)
-        phi, moved = off_the_edges(phi, model)
-        check_start(key, phi, points, model)
-    note_moved_start(key, unknowns.comm.allreduce(moved), model)
-    if config.initial.projection == "ritz":
-        if function is not None:
-            raise SettingError("initial.projection", "ritz needs a formula, not a function.")
-        nodal, phi = phi, discretisation.ritz_projection(start_formula(config))
-        _warn_if_far_apart(phi, nodal, unknowns)
-    phi = add_noise(phi, unknowns.ids, config.initial)
-    with together(unknowns.comm):
-        check_start("initial.noise" if config.initial.noise else key, phi, points, model)
-    return phi
+        check_starts(config, rows, points, model)
+    return rows
+
+
+def admit(key: str, phi: Array, points: Array, model: Model | Mixture) -> tuple[Array, int]:
+    """One field before its noise, checked, with the number of values that had to be moved."""
+    if isinstance(model, Mixture):  # whose bounds take all fields together
+        return phi, 0
+    phi, moved = _off_the_edges(phi, model)
+    _check_start(key, phi, points, model)
+    return phi, moved
+
+
+def check_starts(config: Config, rows: Array, points: Array, model: Model | Mixture) -> None:
+    if isinstance(model, Mixture):
+        model.check_start(config.starts, rows, points)
+        return
+    (start,) = config.starts.values()
+    if start.settings.noise or start.settings.projection == "ritz":
+        key = f"{start.key}.noise" if start.settings.noise else start.source_key
+        _check_start(key, rows[0], points, model)
+
+
+def _by_name(functions: StartFunctions, names: list[str]) -> Mapping[str, StartFunction]:
+    if not isinstance(functions, Mapping):
+        if functions is not None and len(names) > 1:
+            raise SettingError(
+                "initial", f"give a function by its field's name, as {{'{names[0]}': f}}."
+            )
+        return {} if functions is None else {names[0]: functions}
+    for name in functions.keys() - names:
+        raise SettingError(
+            "initial", f"there is no field {name}. The fields are {', '.join(names)}."
+        )
+    return functions
 
 
 def _call(function: StartFunction, points: Array) -> Array:
@@ -60,35 +95,39 @@ def _call(function: StartFunction, points: Array) -> Array:
     return np.broadcast_to(values, len(points)).copy()
 
 
-def _warn_if_far_apart(projected: Array, nodal: Array, unknowns: Unknowns) -> None:
-    spread = unknowns.norm(nodal - unknowns.mean(nodal))
-    if unknowns.norm(projected - nodal) > spread / 4 + 1e-9 * unknowns.norm(nodal):
+def _projected(
+    start: Start, nodal: Array, discretisation: Discretisation, function: StartFunction | None
+) -> Array:
+    key, unknowns = f"{start.key}.projection", discretisation.unknowns
+    if function is not None:
+        raise SettingError(key, "ritz needs a formula, not a function.")
+    projected = discretisation.ritz_projection(start.formula)
+    spread = unknowns.norm(nodal, less=unknowns.mean(nodal))
+    if unknowns.norm(projected, less=nodal) > spread / 4 + 1e-9 * unknowns.norm(nodal):
         logger.warning(
-            "initial.projection: the Ritz projection is far from the formula. It sees only the "
-            "gradient, and loses any jump, also across periodic sides. Use nodal."
+            "%s: the Ritz projection is far from the formula. It sees only the gradient, and "
+            "loses any jump, also across periodic sides. Use nodal.",
+            key,
         )
+    return projected
 
 
-def start_key(config: Config) -> str:
-    return "initial.expression" if config.initial.file is None else "initial.file"
-
-
-def start_formula(config: Config) -> Formula:
-    return config.model.formula(config.initial.expression, ("x", "y", "z"))
-
-
-def values_at(config: Config, model: Model, points: Array, bounds: Array) -> Array:
-    initial = config.initial
-    if initial.file is None:
-        return np.array(start_formula(config)(x=points[:, 0], y=points[:, 1], z=points[:, 2]))
+def values_at(
+    config: Config, name: str, model: Model | Mixture, points: Array, bounds: Array
+) -> Array:
+    start = config.starts[name]
+    if start.settings.file is None:
+        return np.array(start.formula(x=points[:, 0], y=points[:, 1], z=points[:, 2]))
     from chfem.files.field_file import sample_field
 
-    wells = model.wells if model.phases else (0.0, 1.0)
-    return sample_field(initial.file, points, bounds, initial.range, wells, config.mesh.scale)
+    wells = model.wells if isinstance(model, Model) and model.phases else (0.0, 1.0)
+    return sample_field(
+        start.settings.file, points, bounds, start.settings.range, wells, config.mesh.scale, name
+    )
 
 
-def add_noise(phi: Array, ids: NDArray[np.int64], initial: InitialConfig) -> Array:
-    """Uniform noise that depends on the seed and the vertex id alone.
+def add_noise(phi: Array, ids: NDArray[np.int64], initial: InitialConfig, field: int) -> Array:
+    """Uniform noise that depends on the seed, the field's place and the vertex id alone.
 
     It is the id-th number of the generator SplitMix64 (Steele, Lea and Flood), which can be
     had without the earlier ones, and which no NumPy release can change.
@@ -96,11 +135,12 @@ def add_noise(phi: Array, ids: NDArray[np.int64], initial: InitialConfig) -> Arr
     if not initial.noise:
         return phi
     start = _mix(np.array([initial.seed % 2**64], dtype=np.uint64))
+    start = _mix(start + np.uint64(field)) if field else start
     bits = _mix(start + (ids.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
     return phi + initial.noise * ((bits >> np.uint64(11)) * 2.0**-52 - 1)
 
 
-def off_the_edges(phi: Array, model: Model) -> tuple[Array, int]:
+def _off_the_edges(phi: Array, model: Model) -> tuple[Array, int]:
     """Values on an edge of f's domain go just inside, unless f is infinite there. Counts them."""
     count, gap = 0, margin(model)
     for edge, inward in zip(model.domain, (gap, -gap), strict=True):
@@ -113,8 +153,8 @@ def off_the_edges(phi: Array, model: Model) -> tuple[Array, int]:
     return phi, count
 
 
-def note_moved_start(key: str, count: int, model: Model) -> None:
-    if count:
+def note_moved_start(key: str, count: int, model: Model | Mixture) -> None:
+    if count and isinstance(model, Model):
         logger.warning(
             "%s: the start touches an edge of the free energy's domain, (%g, %g). There it is "
             "moved inside by %.2g.",
@@ -122,7 +162,7 @@ def note_moved_start(key: str, count: int, model: Model) -> None:
         )
 
 
-def check_start(key: str, phi: Array, points: Array, model: Model) -> None:
+def _check_start(key: str, phi: Array, points: Array, model: Model) -> None:
     low, high = model.domain
     inside = (phi > low) & (phi < high)
     with np.errstate(all="ignore"):

@@ -53,12 +53,14 @@ class System:
         self.diffusion = discretisation.operator()
         self.hessian = discretisation.operator()  # with its minus sign
         self.jacobian = discretisation.matrix_of(
-            {
-                ("mu", "mu"): self.diffusion,
-                ("mu", "phi"): self.mass,
-                ("phi", "mu"): self.mass,
-                ("phi", "phi"): self.hessian,
-            }
+            Fields.arrange(
+                {
+                    ("mu", "mu"): self.diffusion,
+                    ("mu", "phi"): self.mass,
+                    ("phi", "mu"): self.mass,
+                    ("phi", "phi"): self.hessian,
+                }
+            )
         )
 
         self.mobility: Coefficient = 0.0  # around each vertex

@@ -23,6 +23,7 @@ def sample_field(
     value_range: Range | None,
     default_range: Range | None,
     scale: float | None = None,
+    name: str = "phi",
 ) -> np.ndarray:
     """The file's field at `points`, (n, 3), of a domain whose bounding box is `bounds`, (2, 3).
 
@@ -40,6 +41,7 @@ def sample_field(
 
     A field on a mesh is not stretched: its domain must be this one, as it is or times the
     mesh's `scale`. A point far outside it is an error, the only one that depends on `points`.
+    Of a file's or a run's several fields, that called `name` is taken.
     """
     if not path.is_dir():
         require_file(path)
@@ -52,7 +54,7 @@ def sample_field(
             return sample_grid(path, _mapped(path, read_image(path), value_range), points, bounds)
         if path.suffix.lower() == ".npy":
             return sample_grid(path, _mapped(path, read_array(path), value_range), points, bounds)
-    field = _read(path)
+    field = _read(path, name)
     values = _mapped(path, field.values, value_range)
     factor, lift = _placing(path, field, bounds, scale)
     try:
@@ -64,9 +66,9 @@ def sample_field(
         ) from None
 
 
-def _read(path: Path) -> StoredField:
+def _read(path: Path, name: str) -> StoredField:
     if path.is_dir() or path.name == "fields.pvd":
-        return field_of_run(path if path.is_dir() else path.parent)
+        return field_of_run(path if path.is_dir() else path.parent, name)
     from chfem.files.formats.kinds import FIELD_READERS  # here, as it is slow to import
 
     if path.suffix.lower() not in FIELD_READERS:
@@ -74,7 +76,7 @@ def _read(path: Path) -> StoredField:
             f"{path} is not a kind of file that a run can start from. Use an earlier run's "
             f"folder or its fields.pvd, or one of {', '.join((*_IMAGES, '.npy', *FIELD_READERS))}."
         )
-    return field_in(path, FIELD_READERS[path.suffix.lower()](path))
+    return field_in(path, FIELD_READERS[path.suffix.lower()](path), name)
 
 
 def _mapped(path: Path, values: np.ndarray, onto: Range | None) -> np.ndarray:

@@ -25,17 +25,27 @@ class StoredField:
     mismatch: float = _BOX_MISMATCH  # by which a mesh's box may differ, of its longest side
 
 
-def field_of_run(folder: Path) -> StoredField:
+def field_of_run(folder: Path, name: str) -> StoredField:
     from chfem.files.results import LatticeSnapshot, open_run
 
-    last = open_run(folder).snapshot(-1)
+    result = open_run(folder)
+    names = [field.name for field in result.fields]
+    if name not in names and len(names) > 1:
+        raise InputError(
+            f"{folder} has the fields {', '.join(names)}, and none called {name}. Under `fields`, "
+            "give the field the name of the one that it starts from."
+        )
+    last = result.snapshot(-1)
+    last = last.with_phi(last.fields[name if name in names else names[0]])
     if isinstance(last, LatticeSnapshot):
         return StoredField(last.phi, last.bounds, partial(on_lattice, last.lattice))
     return _on_simplices(last.points, last.cells, last.phi)
 
 
-def field_in(path: Path, contents: RawMesh | RawGrid) -> StoredField:
-    return _on_grid(path, contents) if isinstance(contents, RawGrid) else _on_mesh(path, contents)
+def field_in(path: Path, contents: RawMesh | RawGrid, name: str) -> StoredField:
+    if isinstance(contents, RawGrid):
+        return _on_grid(path, contents, name)
+    return _on_mesh(path, contents, name)
 
 
 def _on_simplices(vertices: np.ndarray, cells: np.ndarray, values: np.ndarray) -> StoredField:
@@ -43,31 +53,34 @@ def _on_simplices(vertices: np.ndarray, cells: np.ndarray, values: np.ndarray) -
     return StoredField(values, box, lambda given, at: LinearField(vertices, cells, given)(at))
 
 
-def _chosen(path: Path, at_points: list[str], in_cells: list[str]) -> str:
-    """phi, or c, or the only scalar. Point data count first."""
+def _chosen(path: Path, at_points: list[str], in_cells: list[str], wanted: str) -> str:
+    """The wanted name, or the only field; for phi, also c. Point data count first."""
     at_points, in_cells = (
         [name for name in dict.fromkeys(names) if not name.startswith(("vtk", "gmsh:"))]
         for names in (at_points, in_cells)
     )
-    for name in ("phi", "c"):
-        if name in at_points or (name in in_cells and "c" not in at_points):
+    preferred = ("phi", "c") if wanted == "phi" else (wanted,)
+    for scalars in (at_points, in_cells):
+        for name in filter(scalars.__contains__, preferred):
             return name
     names = at_points or in_cells
+    if names and {*names[1:]} - {"vertex"} in ({"mu"}, {f"mu_{names[0]}"}):
+        return names[0]  # a snapshot of one field
     if len(names) != 1:
         raise InputError(
             f"{path} has {'the scalars ' + ', '.join(names) if names else 'no scalar'}. "
-            "Save the field as point data named phi or c."
+            f"Save the field as point data named {' or '.join(preferred)}."
         )
     return names[0]
 
 
-def _on_mesh(path: Path, mesh: RawMesh) -> StoredField:
+def _on_mesh(path: Path, mesh: RawMesh, wanted: str) -> StoredField:
     mesh.require_points(path)
     count = len(mesh.points)
     scalars = {name: values for name, values in mesh.point_data.items() if values.size == count}
     dimension = max((block.dimension for block in mesh.blocks), default=0)
     in_cells = [entry for entry in mesh.cell_data if entry[1].dimension == dimension]
-    chosen = _chosen(path, list(scalars), [name for name, _, _ in in_cells])
+    chosen = _chosen(path, list(scalars), [name for name, _, _ in in_cells], wanted)
     if chosen not in scalars:  # each point takes the mean of its cells
         sums, shares = np.zeros(count), np.zeros(count)
         for block, values in (entry[1:] for entry in in_cells if entry[0] == chosen):
@@ -82,7 +95,7 @@ def _on_mesh(path: Path, mesh: RawMesh) -> StoredField:
     return _on_simplices(mesh.points[used], renumbered.reshape(cells.shape), values)
 
 
-def _on_grid(path: Path, grid: RawGrid) -> StoredField:
+def _on_grid(path: Path, grid: RawGrid, wanted: str) -> StoredField:
     """Linear along each axis, between the points or the cells' centres."""
     box = np.array([[axis.min(), axis.max()] for axis in grid.axes]).T
     _require_size(path, box)
@@ -91,7 +104,7 @@ def _on_grid(path: Path, grid: RawGrid) -> StoredField:
         {name: values for name, values in data.items() if values.size == prod(map(len, axes))}
         for data, axes in ((grid.point_data, grid.axes), (grid.cell_data, centres))
     )
-    name = _chosen(path, list(at_points), list(in_cells))
+    name = _chosen(path, list(at_points), list(in_cells), wanted)
     axes, values = (grid.axes, at_points[name]) if name in at_points else (centres, in_cells[name])
 
     def interpolate(given: np.ndarray, points: np.ndarray) -> np.ndarray:

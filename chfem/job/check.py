@@ -8,24 +8,19 @@ from mpi4py import MPI
 
 from chfem.config import Config, dump_config
 from chfem.discrete.fields import Array
-from chfem.discrete.start import (
-    add_noise,
-    check_start,
-    note_moved_start,
-    off_the_edges,
-    start_key,
-    values_at,
-)
+from chfem.discrete.start import add_noise, admit, check_starts, note_moved_start, values_at
 from chfem.discrete.walls import require_two_phases
 from chfem.errors import SettingError
+from chfem.job.check_mixture import mixture_findings
 from chfem.job.progress import describe_steps
 from chfem.mesh.advice import mesh_warnings
 from chfem.mesh.chunk import MeshChunk, simplex_sizes
-from chfem.mesh.size import MeshSize, machine_memory
-from chfem.model import Model, build_model
+from chfem.mesh.size import MeshFacts, MeshSize, machine_memory
+from chfem.model import Mixture, Model, model_of
 from chfem.solver.method import choose_method
 from chfem.stepping.advice import step_warnings
-from chfem.stepping.sizes import FixedSteps, first_step
+from chfem.stepping.mixture_advice import mixture_warnings
+from chfem.stepping.sizes import FixedSteps, first_step, first_step_at
 
 logger = logging.getLogger("chfem")
 
@@ -42,25 +37,60 @@ def report(config: Config) -> str:
 
 
 def _findings(config: Config) -> list[tuple[str, str]]:
-    model = build_model(config.model)
+    model = model_of(config)
     size, volume, points = _box(config) if config.mesh.file is None else _mesh_file(config)
+    bounds = np.stack([points.min(axis=0), points.max(axis=0)])
+    rows = _start(config, model, points, bounds)
+    if isinstance(model, Mixture):
+        return _several_findings(config, model, MeshFacts(size, volume, bounds, None, ()), rows)
     if config.boundary:
         require_two_phases(model)
-    bounds = np.stack([points.min(axis=0), points.max(axis=0)])
-    phi, moved = off_the_edges(values_at(config, model, points, bounds), model)
-    note_moved_start(start_key(config), moved, model)
-    check_start(start_key(config), phi, points, model)
-    phi = add_noise(phi, np.arange(len(phi)), config.initial)
-    check_start("initial.noise", phi, points, model)
-
-    method = choose_method(config)
-    memory = size.memory(method.operators)
+    (phi,) = rows
     warnings = step_warnings(config, model, phi, bounds, MPI.COMM_SELF)
     for warning in mesh_warnings(config, model, size, volume) + warnings:
         logger.warning(warning)
+    step = first_step(config.time, model, float(np.ptp(bounds, axis=0).max()))
+    return [
+        *_model_findings(model, float(phi.mean()), size.cell_width(volume)),
+        ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {phi.mean():.4g}"),
+        *_costs(config, size, step, None),
+    ]
+
+
+def _start(config: Config, model: Model | Mixture, points: Array, bounds: Array) -> Array:
+    """A row for each field, checked. The noise is like a run's, but not the same."""
+    rows = np.empty((len(config.starts), len(points)))
+    for index, (name, start) in enumerate(config.starts.items()):
+        phi, moved = admit(
+            start.source_key, values_at(config, name, model, points, bounds), points, model
+        )
+        note_moved_start(start.source_key, moved, model)
+        rows[index] = add_noise(phi, np.arange(len(phi)), start.settings, index)
+    check_starts(config, rows, points, model)
+    return rows
+
+
+def _several_findings(
+    config: Config, mixture: Mixture, mesh: MeshFacts, values: Array
+) -> list[tuple[str, str]]:
+    size, volume = mesh.size, mesh.volume
+    findings = mixture_findings(config, mixture, values, size.cell_width(volume))
+    for warning in mixture_warnings(config, mixture, values, mesh, MPI.COMM_SELF):
+        logger.warning(warning)
+    step = first_step_at(config.time, mixture.fastest_rate(values, mesh.extent))
+    return findings + _costs(config, size, step, mixture)
+
+
+def _costs(
+    config: Config, size: MeshSize, step: float, mixture: Mixture | None
+) -> list[tuple[str, str]]:
+    method = choose_method(config, mixture is not None)
+    memory, unknowns = size.memory(method.operators), size.unknowns
+    if mixture is not None:
+        memory = size.memory(method.operators, fields=len(mixture.names))
+        unknowns = size.unknowns_of(mixture.conserved)
     if memory > machine_memory():
         logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)
-    step = first_step(config.time, model, float(np.ptp(bounds, axis=0).max()))
     steps = (
         describe_steps(config, step)
         if config.time.tolerance
@@ -69,10 +99,8 @@ def _findings(config: Config) -> list[tuple[str, str]]:
     about = "about " if config.mesh.file and config.mesh.refine else ""
     with_lu = ", and the LU factors" if method.multigrid is None else ""
     return [
-        *_model_findings(model, float(phi.mean()), size.cell_width(volume)),
-        ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {phi.mean():.4g}"),
         ("cells", f"{size.cells:,}"),
-        ("unknowns", f"{about}{size.unknowns:,}"),
+        ("unknowns", f"{about}{unknowns:,}"),
         ("steps", steps),
         ("solver", str(method)),
         ("memory", f"about {memory / 1e9:.2g} GB{with_lu}"),

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from chfem.discrete.fields import Fields
+from chfem.discrete.fields import Array, Fields
 from chfem.discrete.unknowns import Unknowns
 from chfem.errors import InputError
 from chfem.files.atomic import draft_of, flush_to_disk
@@ -28,9 +28,8 @@ from chfem.system.parallel import on_root, together
 
 logger = logging.getLogger("chfem")
 
-FORMAT = 1
+FORMAT = 2
 _KEPT = 2
-_ROWS = ("mu", "phi")  # of a stored state
 # What the zip and .npy readers raise on a file with a wrong byte somewhere.
 _SIGNS_OF_DAMAGE = (
     *(OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError),
@@ -53,9 +52,10 @@ class Checkpoint:
 def save(folder: Path, unknowns: Unknowns, checkpoint: Checkpoint) -> None:
     comm = unknowns.comm
     final = folder / "checkpoint" / f"step_{checkpoint.position.step:010d}"
-    draft = draft_of(final)
+    draft, names = draft_of(final), checkpoint.past.states[0].names
     record = {
-        "format": FORMAT,
+        "format": 1 if names is None else 2,  # which adds the next key
+        "fields": names,
         "parts": comm.size,
         "position": asdict(checkpoint.position),
         "step_sizes": checkpoint.past.sizes,
@@ -66,8 +66,7 @@ def save(folder: Path, unknowns: Unknowns, checkpoint: Checkpoint) -> None:
         on_root(comm, lambda: draft.mkdir(parents=True))
         with together(comm):
             states = {
-                f"state_{age}": [state[name] for name in _ROWS]
-                for age, state in enumerate(checkpoint.past.states)
+                f"state_{age}": _rows(state) for age, state in enumerate(checkpoint.past.states)
             }
             _write(draft / f"part_{comm.rank}.npz", ids=unknowns.ids, **states)
             if comm.rank == 0:
@@ -101,6 +100,12 @@ def remove_later_than(folder: Path, step: int) -> None:
             remove(path)
 
 
+def _rows(state: Fields) -> list[Array]:
+    """As they are stored: all the potentials, and then all the fields."""
+    count = len(Fields.labels(state.names))
+    return [*np.split(state.mu, count), *np.split(state.phi, count)]
+
+
 def _load(path: Path, unknowns: Unknowns, id_count: int) -> Checkpoint:
     comm = unknowns.comm
     record = on_root(comm, _read_record, path)
@@ -114,11 +119,13 @@ def _load(path: Path, unknowns: Unknowns, id_count: int) -> Checkpoint:
 
     def take_state() -> Fields:
         """Field by field, letting go of what is done: a large run has no room for many copies."""
-        stored, mine = [part.pop(0) for part in parts], {}
-        for row, name in enumerate(_ROWS):
-            values = np.concatenate([np.empty(0), *(state[row] for state in stored)])
-            mine[name] = BlockArray.sum_of(comm, id_count, ids, values).fetch(unknowns.ids)
-        return Fields.of(**mine)
+        named = record.get("fields") and tuple(record["fields"])
+        state = Fields(np.empty(2 * len(Fields.labels(named)) * unknowns.local_count), named)
+        stored = [part.pop(0) for part in parts]
+        for row, mine in enumerate(_rows(state)):
+            values = np.concatenate([np.empty(0), *(rows[row] for rows in stored)])
+            mine[:] = BlockArray.sum_of(comm, id_count, ids, values).fetch(unknowns.ids)
+        return state
 
     states = [take_state() for _ in names]
     # Hints to the solver may come and go between versions of one format.

@@ -47,7 +47,7 @@ class Progress:
         self._recent.append((self._began, resumed.time if resumed else 0.0))
         steps = describe_steps(config, setup.first_step)
         self._say(
-            f"{config.name}: {setup.mesh.size.unknowns:,} unknowns on "
+            f"{config.name}: {setup.unknowns:,} unknowns on "
             f"{ranks} rank{'s' * (ranks > 1)}, solver {setup.method}\n"
             f"{steps}, to t = {config.time.end:.6g}"
         )

@@ -66,7 +66,9 @@ class Recorder:
                 if self._comm.rank == 0:
                     replace_text(self.path / "config.yaml", dump_config(self._config))
                     length = resumed.history_length if resumed else 0
-                    self._history = History(self.path / "history.csv", length)
+                    self._history = History(
+                        self.path / "history.csv", length, moment.state.more_columns
+                    )
             listed = resumed.snapshots if resumed else []
             self._snapshots = Snapshots(self.path, pieces, listed, self._comm)
 
@@ -75,7 +77,7 @@ class Recorder:
         with self._reporting_failed_writes(moment), self._timings.measure("output"):
             with together(self._comm):
                 if self._history:
-                    self._history.record(vars(state))
+                    self._history.record({**vars(state), **state.more_columns})
             if state.step == 0 or self._snapshot_times.any_between(self._last_time, state.time):
                 self._snapshots.write(moment)
             self._last_time = state.time

@@ -11,7 +11,7 @@ from typing import Any
 from mpi4py import MPI
 
 from chfem.config import Config, load_config
-from chfem.discrete.start import StartFunction
+from chfem.discrete.start import StartFunctions
 from chfem.errors import InputError, RunError, SettingError
 from chfem.files.results import Result, open_run
 from chfem.files.results.folder import earlier_run
@@ -34,7 +34,7 @@ def run(
     config: str | PathLike[str] | Mapping[str, Any] | Config,
     output: str | PathLike[str] | None = None,
     *,
-    initial: StartFunction | None = None,
+    initial: StartFunctions = None,
     observers: Iterable[Callable[[State], object]] = (),
     stop_when: Callable[[State], bool] | None = None,
     resume: bool = False,
@@ -72,7 +72,7 @@ class Job:
     output: Path | None
     comm: MPI.Comm
     started: float  # on the monotonic clock; the wall-time limit counts from here
-    initial: StartFunction | None = None
+    initial: StartFunctions = None
     observers: tuple[Callable[[State], object], ...] = ()
     stop_when: Callable[[State], bool] | None = None
     resume: bool = False
@@ -152,14 +152,15 @@ class Job:
             raise InputError(f"{self.folder} cannot be used: {error.strerror}.") from error
         if earlier is not None and self.resume:
             summary.refuse_another_problem(self.config, self.folder, earlier)
-        source = self.config.initial.file
-        if earlier is not None and source is not None:
-            place = self.folder.resolve()
+        for start in self.config.starts.values():
+            source, place = start.settings.file, self.folder.resolve()
+            if earlier is None or source is None:
+                continue
             if source.resolve() in (place, place / "fields.pvd") or (
                 source.resolve().parent == place / "fields"
             ):
                 cause = "is the run that would be replaced. Give another folder with -o."
-                raise self.config.locate(SettingError("initial.file", cause))
+                raise self.config.locate(SettingError(start.source_key, cause))
         return earlier
 
     def _begin(

@@ -32,7 +32,7 @@ class Snapshots:
         step, pieces, comm = moment.state.step, self._pieces, self._comm
         if self._entries and self._entries[-1][0] == step:
             return
-        values = {name: pieces.gather(moment.fields[name]) for name in ("phi", "mu")}
+        values = {label: pieces.gather(values) for label, values in moment.fields.items()}
         names = [f"{_stem(step)}_{rank}.{pieces.suffix}" for rank in range(comm.size)]
         path = self._folder / "fields" / names[comm.rank]
         index = path.with_name(f"{_stem(step)}.p{pieces.suffix}")

@@ -3,13 +3,14 @@
 import resource
 import sys
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from chfem.config import Config
+from chfem.config.fields import members
 from chfem.errors import SettingError
 from chfem.files.results.manifest import NEWEST_FORMAT
 from chfem.mesh.size import MeshFacts
@@ -43,13 +44,21 @@ class Summary:
             "message": message,
             "versions": versions(),
             "ranks": self.comm.size,
-            "unknowns": mesh.size.unknowns,
+            "unknowns": self.setup.unknowns,
             "cells": mesh.size.cells,
             "dimension": mesh.size.dimension,
             "volume": mesh.volume,
-            "model": {"wells": model.wells, "interface_width": model.interface_width},
-            "solver": asdict(self.setup.method)
-            | {
+            "model": {key: getattr(model, key, None) for key in ("wells", "interface_width")},
+            "fields": config.fields
+            and [
+                {"name": member, "conserved": field.conserved, "family": field.count and name}
+                for name, field in config.fields.items()
+                for member in members(name, field)
+            ],
+            "solver": {
+                "preset": self.setup.method.preset,
+                "multigrid": self.setup.method.multigrid,
+                "operators": self.setup.method.operators,
                 "options": self.setup.petsc_options,
                 "multigrid_setups": moment.multigrid_setups,
                 "lumped_mass": moment.position.is_lumped,
@@ -106,10 +115,15 @@ def refuse_another_mesh(
 
 def _defining_settings(config: Config) -> dict[str, Any]:
     """By dotted key. Files may move with the run, so their paths are left out."""
-    sections = config.model_dump(mode="json", include={"mesh", "model", "boundary", "initial"})
+    sections = config.model_dump(mode="json", include={"mesh", "model", "boundary"})
     sections["mesh"]["file"] = config.mesh.file and "a file"
-    sections["initial"]["file"] = config.initial.file and config.initial.file.name
-    return {
+    for name, field in (config.fields or {}).items():
+        sections[f"fields.{name}"] = field.model_dump(mode="json", exclude={"initial"})
+    for start in config.starts.values():
+        file = start.settings.file
+        sections[start.key] = start.settings.model_dump(mode="json") | {"file": file and file.name}
+    order = {"fields": ", ".join(config.starts)} if config.fields else {}
+    return order | {
         f"{section}.{key}": _without_spaces(value)
         for section, settings in sections.items()
         for key, value in settings.items()

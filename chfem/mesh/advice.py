@@ -5,6 +5,7 @@ import math
 from chfem.config import Config, MeshConfig
 from chfem.mesh.size import MeshSize
 from chfem.model import Model
+from chfem.model.equilibrium import Equilibrium
 
 # With fewer cells across it, an interface sticks to the mesh and overshoots the wells.
 _LEAST_CELLS_ACROSS = 2.5
@@ -14,7 +15,9 @@ _OTHER_UNITS = 100
 _MOST_ADVISED_CELLS = 1e9
 
 
-def mesh_warnings(config: Config, model: Model, size: MeshSize, volume: float) -> list[str]:
+def mesh_warnings(
+    config: Config, model: Model | Equilibrium, size: MeshSize, volume: float
+) -> list[str]:
     if model.interface_width is None:
         return []
     mesh, cell_width = config.mesh, size.cell_width(volume)

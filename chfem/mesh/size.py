@@ -1,6 +1,7 @@
 """How large a mesh will be, and whether it fits, known before it is built."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import factorial, prod
 from pathlib import Path
@@ -14,6 +15,7 @@ from chfem.errors import SettingError
 
 # Measured peaks with geometric multigrid. BoomerAMG takes a third more, and LU far more.
 _BYTES_PER_VERTEX = {"assembled": {2: 1900, 3: 3100}, "stencil": {2: 650, 3: 700}}
+_BYTES_PER_FIELD = 450  # per vertex, for each further field
 _BYTES_PER_RANK = 200e6
 _LEAST_CELLS_PER_RANK = 2
 
@@ -41,7 +43,11 @@ class MeshSize:
     @property
     def unknowns(self) -> int:
         """Of φ and μ together."""
-        return 2 * (self.vertices - self.twins)
+        return self.unknowns_of([True])
+
+    def unknowns_of(self, conserved: Sequence[bool]) -> int:
+        """A field that is not conserved needs none for its μ."""
+        return (len(conserved) + sum(conserved)) * (self.vertices - self.twins)
 
     def refined(self, times: int) -> "MeshSize":
         """Exact in the cells, and a little high in the vertices."""
@@ -50,10 +56,9 @@ class MeshSize:
             self.vertices * factor, self.cells * factor, self.dimension, self.twins * factor
         )
 
-    def memory(self, operators: str, ranks: int = 1) -> float:
-        return (
-            self.vertices * _BYTES_PER_VERTEX[operators][self.dimension] + ranks * _BYTES_PER_RANK
-        )
+    def memory(self, operators: str, ranks: int = 1, fields: int = 1) -> float:
+        per_vertex = _BYTES_PER_VERTEX[operators][self.dimension] + (fields - 1) * _BYTES_PER_FIELD
+        return self.vertices * per_vertex + ranks * _BYTES_PER_RANK
 
     def cell_width(self, volume: float) -> float:
         """The edge of the bricks that would give as many cells."""
@@ -92,18 +97,18 @@ def machine_memory() -> int:
 
 
 def refuse_unless_it_fits(
-    size: MeshSize, key: str, comm: MPI.Comm, operators: str = "assembled"
+    size: MeshSize, key: str, comm: MPI.Comm, operators: str = "assembled", fields: int = 1
 ) -> None:
     from petsc4py import PETSc
 
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     available = comm.allreduce(machine_memory() / machine.size)
     machine.Free()
-    if size.memory(operators, comm.size) > available:
+    if size.memory(operators, comm.size, fields) > available:
         raise SettingError(
             key,
             f"a mesh of {size.vertices:.3g} vertices needs about "
-            f"{size.memory(operators, comm.size) / 1e9:.3g} GB of memory, and this job has "
+            f"{size.memory(operators, comm.size, fields) / 1e9:.3g} GB of memory, and this job has "
             f"{available / 1e9:.3g} GB. Use a coarser mesh or more machines.",
         )
     if 2 * size.vertices >= 2 ** (8 * PETSc.IntType().itemsize - 1):

@@ -81,8 +81,17 @@ def build_model(config: ModelConfig) -> Model:
     """Analyse a model, or raise a SettingError that says why it cannot be simulated."""
     if config.epsilon is not None:
         return _paper_model(config.epsilon)
+    assert isinstance(config.kappa, float)
+    f, mobility = (config.formula(str(text)) for text in (config.free_energy, config.mobility))
+    return analyse(f, mobility, config.kappa)
+
+
+@lru_cache(maxsize=32)
+def analyse(free_energy: Formula, mobility: Formula, kappa: float) -> Model:
+    """The model with these formulas in `phi` or `c`."""
     with np.errstate(all="ignore"):
-        model = _general_model(config)
+        f, m = _function(free_energy, "free_energy"), _function(mobility, "mobility")
+        model = _general_model(f, m, kappa)
         _check_mobility(model)
     return model
 
@@ -102,13 +111,7 @@ def _paper_model(epsilon: float) -> Model:
     )
 
 
-def _general_model(config: ModelConfig) -> Model:
-    f, mobility, kappa = (
-        _function(config, "free_energy"),
-        _function(config, "mobility"),
-        config.kappa,
-    )
-    assert kappa is not None
+def _general_model(f: ScalarFunction, mobility: ScalarFunction, kappa: float) -> Model:
     domain = find_domain(f)
     points = survey.sample(f, domain)
     # As the mass is fixed, f may fall along a straight line.
@@ -140,8 +143,8 @@ def _general_model(config: ModelConfig) -> Model:
     return replace(model, surface_tension=surface_tension, interface_width=interface_width)
 
 
-def _function(config: ModelConfig, key: str) -> ScalarFunction:
-    function = ScalarFunction(config.formula(str(getattr(config, key))))
+def _function(formula: Formula, key: str) -> ScalarFunction:
+    function = ScalarFunction(formula)
     polynomial = function.polynomial
     if key == "mobility" or (polynomial is not None and polynomial.degree() > 4):
         function.formula.check_fits_a_form(f"model.{key}")

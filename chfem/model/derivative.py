@@ -5,7 +5,7 @@ cancelled, so that c log(c) has the curvature 1/c even where 1/c² overflows.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from chfem.config.arithmetic import COMPARISONS, Formula
 from chfem.config.tree import Operation, Tree, nodes
@@ -32,6 +32,11 @@ _OUTER: dict[str, Callable[[Tree, Tree], Tree]] = {
 
 def differentiate(tree: Tree, variable: str) -> Tree:
     """Piecewise formulas are differentiated piece by piece, whatever happens at the joins."""
+    return directional(tree, {variable: 1.0})
+
+
+def directional(tree: Tree, tangents: Mapping[str, Tree]) -> Tree:
+    """The derivative along a direction: Σ ∂tree/∂name · tangent, in one pass over the tree."""
     slopes: dict[Tree, Tree] = {}
     for node in nodes(tree):
         if isinstance(node, Operation):
@@ -39,7 +44,7 @@ def differentiate(tree: Tree, variable: str) -> Tree:
             constant = node.name in COMPARISONS or all(slope == 0 for slope in inner)
             slopes[node] = 0.0 if constant else _rule(node, inner)
         else:
-            slopes[node] = float(node == variable)
+            slopes[node] = tangents.get(node, 0.0) if isinstance(node, str) else 0.0
     return slopes[tree]
 
 

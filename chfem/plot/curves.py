@@ -10,15 +10,11 @@ from matplotlib.ticker import MaxNLocator
 
 from chfem.files.results import Result
 from chfem.files.results.manifest import read_manifest, reading
+from chfem.plot.facts import mass_error
 from chfem.plot.style import Picture, add_legend, curve_axes, label_log_axis, line_style
 
 # Steps that grow by more than this factor would crowd the early times out of linear axes.
 WIDE_RANGE = 100
-
-
-def _mass_error(result: Result) -> np.ndarray:
-    mass = result.history["mass"]
-    return (mass - mass[0]) / result.info["volume"]
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class Curve:
 
 CURVES = (
     Curve("energy", "energy", "The free energy.", 0),
-    Curve("mass_error", "mass error", "The drift of the mean of φ.", 0, _mass_error),
+    Curve("mass_error", "mass error", "The drift of the mean of what is conserved.", 0, mass_error),
     Curve("step_size", "step size", "The size of each accepted step."),
     Curve("linear_iterations", "linear iterations", "Linear iterations in each step."),
     Curve("newton_iterations", "Newton iterations", "Newton iterations in each step."),
@@ -45,7 +41,9 @@ def draw_histories(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
     if not started:
         return []
     logarithmic = any(map(_spans_decades, started.values()))
-    return [_draw_history(curve, started, logarithmic, folder) for curve in CURVES]
+    conserving = any(field.conserved for result in started.values() for field in result.fields)
+    drawn = [curve for curve in CURVES if conserving or curve.values is not mass_error]
+    return [_draw_history(curve, started, logarithmic, folder) for curve in drawn]
 
 
 def _spans_decades(result: Result) -> bool:
@@ -85,12 +83,14 @@ def draw_coarsening(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
     for index, (name, result) in enumerate(runs.items()):
         if not (result.folder / "analysis.json").exists():
             continue
-        times, lengths = _read_lengths(result.folder / "analysis.csv")
+        analysis = read_manifest(result.folder / "analysis.json")
+        column = analysis.get("length", "characteristic_length")
+        times, lengths = _read_lengths(result.folder / "analysis.csv", column)
         if len(times) < 2:
             continue
         lines += axes.loglog(times, lengths, "o", color=line_style(index)["color"], markersize=4)
         names.append(name)
-        if fit := read_manifest(result.folder / "analysis.json")["coarsening"]:
+        if fit := analysis["coarsening"]:
             ends = np.array([fit["start"], fit["end"]])
             lines += axes.loglog(ends, fit["prefactor"] * ends ** fit["exponent"], f"C{index % 10}")
             names.append(f"exponent {fit['exponent']:.3f}")
@@ -103,9 +103,9 @@ def draw_coarsening(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
     return [Picture(folder / "coarsening.png", "Coarsening, as last measured by chfem analyze.")]
 
 
-def _read_lengths(path: Path) -> tuple[np.ndarray, np.ndarray]:
+def _read_lengths(path: Path, column: str) -> tuple[np.ndarray, np.ndarray]:
     with reading(path), path.open(newline="", encoding="utf-8") as file:
-        rows = [(row["time"], row["characteristic_length"]) for row in csv.DictReader(file)]
+        rows = [(row["time"], row[column]) for row in csv.DictReader(file)]
         times, lengths = np.array(rows, dtype=float).reshape(-1, 2).T
     drawable = (times > 0) & np.isfinite(lengths)
     return times[drawable], lengths[drawable]

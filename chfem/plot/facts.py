@@ -5,6 +5,14 @@ import numpy as np
 from chfem.files.results import Result
 
 
+def mass_error(result: Result) -> np.ndarray:
+    """The drift of the mean, in the conserved field where it gets greatest. NaN without one."""
+    masses = [result.column("mass", field.name) for field in result.fields if field.conserved]
+    drifts = [(mass - mass[0]) / result.info["volume"] for mass in masses]
+    nothing = np.full(len(result.history["time"]), np.nan)
+    return max(drifts, key=lambda drift: np.abs(drift).max(), default=nothing)
+
+
 def run_facts(result: Result) -> dict[str, str]:
     """What run.json and the history hold so far; a running job has not written it all."""
     info, history = result.info, result.history
@@ -19,7 +27,7 @@ def run_facts(result: Result) -> dict[str, str]:
         "multigrid setups": solver.get("multigrid_setups"),
     }
     if len(history["step"]) > 1:
-        mass_error = np.abs(history["mass"] - history["mass"][0]).max() / info["volume"]
+        drift = np.abs(mass_error(result)).max()
         facts |= {
             "time reached": f"{history['time'][-1]:.6g}",
             "steps": int(history["step"][-1]),
@@ -27,7 +35,7 @@ def run_facts(result: Result) -> dict[str, str]:
             "linear iterations per step": _averages(history["linear_iterations"][1:]),
             "Newton iterations per step": _averages(history["newton_iterations"][1:]),
             "energy": f"{history['energy'][0]:.6g} to {history['energy'][-1]:.6g}",
-            "largest mass error": f"{mass_error:.2g}",
+            "largest mass error": None if np.isnan(drift) else f"{drift:.2g}",
         }
     for part, seconds in (info.get("timings") or {}).items():
         facts[f"seconds: {part.replace('_', ' ')}"] = f"{seconds:,.2f}"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import TriMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
@@ -16,6 +17,7 @@ from mpl_toolkits.mplot3d import Axes3D
 from chfem.errors import InputError
 from chfem.files.results import LatticeSnapshot, Result, Snapshot
 from chfem.plot import renderer
+from chfem.plot.style import plain
 
 
 @dataclass(frozen=True)
@@ -27,14 +29,11 @@ class ColourScale:
     @classmethod
     def covering(cls, results: Iterable[Result]) -> "ColourScale":
         """From the least to the greatest phi that any of the runs has reached."""
-        values: list[float] = []
-        for result in results:
-            values += [*result.history["min"], *result.history["max"]]
-            # A running job's history can lag behind its last snapshot.
-            if len(result.times) and not np.any(result.history["time"] >= result.times[-1]):
-                phi = result.snapshot().phi
-                values += [phi.min(), phi.max()]
-        low, high = float(min(values, default=0)), float(max(values, default=0))
+        values = [value for run in results for value in run.extremes[run.fields[0].name].flat]
+        return cls.between(float(min(values, default=0)), float(max(values, default=0)))
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "ColourScale":
         margin = (abs(low) or 1) / 10 if np.isclose(low, high, rtol=1e-9, atol=0) else 0
         return cls(low - margin, high + margin)
 
@@ -42,11 +41,13 @@ class ColourScale:
     def limits(self) -> tuple[float, float]:
         return self.low, self.high
 
-    def add_bar(self, figure: Figure, axes: Sequence[Axes], shrink: float = 0.8) -> None:
+    def add_bar(
+        self, figure: Figure, axes: Sequence[Axes], shrink: float = 0.8, label: str = "φ"
+    ) -> None:
         """One colour bar beside all the axes."""
         colours = ScalarMappable(Normalize(self.low, self.high), self.colormap)
         bar = figure.colorbar(colours, ax=axes, shrink=shrink, pad=0.02)
-        bar.ax.set_title("φ")
+        bar.ax.set_title(plain(label))
 
 
 def draw_snapshot(axes: Axes, snapshot: Snapshot, scale: ColourScale, level: float) -> None:
@@ -56,11 +57,16 @@ def draw_snapshot(axes: Axes, snapshot: Snapshot, scale: ColourScale, level: flo
 
 def drawing_of(snapshot: Snapshot, scale: ColourScale, level: float) -> Callable[[Axes], None]:
     """`draw_snapshot` for any number of axes. It renders once, and then holds only the image."""
-    title = f"t = {snapshot.time:.6g}"
     if snapshot.is_flat:
         fill = partial(draw_field, snapshot=snapshot, scale=scale)
     else:
-        fill = partial(_show, image=_rendered(snapshot, scale, level))
+        fill = partial(show_image, image=_rendered(snapshot, scale, level))
+    return timed(fill, snapshot)
+
+
+def timed(fill: Callable[[Axes], None], snapshot: Snapshot) -> Callable[[Axes], None]:
+    """A drawing under the snapshot's time."""
+    title = f"t = {snapshot.time:.6g}"
 
     def draw(axes: Axes) -> None:
         fill(axes)
@@ -71,21 +77,41 @@ def drawing_of(snapshot: Snapshot, scale: ColourScale, level: float) -> Callable
 
 def draw_field(axes: Axes, snapshot: Snapshot, scale: ColourScale) -> None:
     """phi on a flat mesh, in colour."""
-    (left, bottom, _), (right, top, _) = snapshot.bounds
     colours: dict[str, Any] = {"cmap": scale.colormap, "vmin": scale.low, "vmax": scale.high}
     if isinstance(snapshot, LatticeSnapshot):
-        # A value lies at the centre of its pixel, so the image juts out by half of one.
-        dx, dy = np.divide(snapshot.lattice.spacing, 2)
-        axes.imshow(
-            snapshot.phi_on_lattice.T,
-            origin="lower",
-            extent=(left - dx, right + dx, bottom - dy, top + dy),
-            interpolation="bilinear",
-            interpolation_stage="data",
-            **colours,
-        )
+        _draw_lattice(axes, snapshot, snapshot.phi_on_lattice, **colours)
     else:
         axes.tripcolor(_triangulation(snapshot), snapshot.phi, shading="gouraud", **colours)
+    _frame(axes, snapshot)
+
+
+def draw_colours(axes: Axes, snapshot: Snapshot, colours: np.ndarray) -> None:
+    """A flat mesh with the given red, green and blue at each point."""
+    if isinstance(snapshot, LatticeSnapshot):
+        _draw_lattice(axes, snapshot, colours.reshape(*snapshot.lattice.shape, 3))
+    else:
+        axes.add_collection(TriMesh(_triangulation(snapshot), facecolors=colours))
+    _frame(axes, snapshot)
+
+
+def _draw_lattice(
+    axes: Axes, snapshot: LatticeSnapshot, values: np.ndarray, **colours: Any
+) -> None:
+    (left, bottom, _), (right, top, _) = snapshot.bounds
+    # A value lies at the centre of its pixel, so the image juts out by half of one.
+    dx, dy = np.divide(snapshot.lattice.spacing, 2)
+    axes.imshow(
+        values.swapaxes(0, 1),
+        origin="lower",
+        extent=(left - dx, right + dx, bottom - dy, top + dy),
+        interpolation="bilinear",
+        interpolation_stage="data",
+        **colours,
+    )
+
+
+def _frame(axes: Axes, snapshot: Snapshot) -> None:
+    (left, bottom, _), (right, top, _) = snapshot.bounds
     axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x", ylabel="y")
     axes.set_aspect("equal")
     axes.locator_params(nbins=4, steps=[1, 2, 5, 10])
@@ -113,7 +139,7 @@ def draw_height(axes: Axes3D, snapshot: Snapshot, scale: ColourScale) -> None:
 
 def draw_isocaps(axes: Axes, snapshot: Snapshot, scale: ColourScale, level: float = 0) -> None:
     """The part of a 3D mesh where phi exceeds `level`: its isosurface and its isocaps."""
-    _show(axes, _rendered(snapshot, scale, level))
+    show_image(axes, _rendered(snapshot, scale, level))
 
 
 def _rendered(snapshot: Snapshot, scale: ColourScale, level: float) -> np.ndarray:
@@ -124,7 +150,7 @@ def _rendered(snapshot: Snapshot, scale: ColourScale, level: float) -> np.ndarra
     return renderer.render_isocaps(snapshot, level, scale.limits, scale.colormap)
 
 
-def _show(axes: Axes, image: np.ndarray) -> None:
+def show_image(axes: Axes, image: np.ndarray) -> None:
     axes.imshow(image)
     axes.set_axis_off()
 

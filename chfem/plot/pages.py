@@ -10,6 +10,7 @@ from chfem.files.results import Result, open_run
 from chfem.files.results.manifest import reading, writing
 from chfem.files.results.sweep import Sweep, is_sweep, open_sweep
 from chfem.plot import curves, renderer, snapshots
+from chfem.plot.each_field import draw_each_field
 from chfem.plot.facts import run_facts
 from chfem.plot.fields import ColourScale
 from chfem.plot.report import Report
@@ -57,7 +58,7 @@ def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Repor
     histories = curves.draw_histories(runs, folder) + curves.draw_coarsening(runs, folder)
 
     report.heading("Snapshots")
-    scale = ColourScale.covering(runs.values())
+    scale = ColourScale.covering(run for run in runs.values() if len(run.fields) == 1)
     movies = []
     for number, (name, result) in enumerate(runs.items(), start=1):
         if problem := _snapshot_problem(result):
@@ -70,8 +71,10 @@ def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Repor
         )
         own_folder.mkdir(exist_ok=True)
         series = snapshots.Series(result, scale)
-        sheet = snapshots.draw_sheet(series, own_folder)
-        report.wide_pictures([Picture(sheet.path, prefix + sheet.caption)])
+        sheets = [snapshots.draw_sheet(series, own_folder)]
+        if len(result.fields) > 1:
+            sheets.append(draw_each_field(result, own_folder))
+        report.wide_pictures(Picture(sheet.path, prefix + sheet.caption) for sheet in sheets)
         frames = snapshots.draw_frames(series, own_folder)
         if movie and len(frames) > 1:
             film = snapshots.make_movie(frames, own_folder)

@@ -62,14 +62,11 @@ def render_isocaps(
     snapshot: Snapshot, level: float, limits: tuple[float, float], colormap: str
 ) -> np.ndarray:
     """The region where phi exceeds `level`: its isosurface, closed by caps on the walls."""
-    import pyvista
-
     if isinstance(snapshot, LatticeSnapshot):
         grid, method = _image(snapshot, level), "flying_edges"
     else:
-        grid, method = snapshot.to_pyvista(), "contour"
-    choice = {"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}
-    walls = grid.extract_surface(**choice)
+        grid, method = snapshot.with_phi(snapshot.phi).to_pyvista(), "contour"
+    walls = _walls(grid)
     colours = {"scalars": "phi", "clim": limits, "cmap": colormap, "show_scalar_bar": False}
     isosurface = grid.contour([level], scalars="phi", method=method)
     caps = walls.clip_scalar(scalars="phi", value=level, invert=False)
@@ -90,7 +87,7 @@ def render_surface(snapshot: Snapshot, limits: tuple[float, float], colormap: st
     """A curved surface, coloured by phi."""
     with _scene() as plotter:
         plotter.add_mesh(
-            snapshot.to_pyvista(),
+            snapshot.with_phi(snapshot.phi).to_pyvista(),
             scalars="phi",
             clim=limits,
             cmap=colormap,
@@ -99,6 +96,32 @@ def render_surface(snapshot: Snapshot, limits: tuple[float, float], colormap: st
             diffuse=0.4,
         )
         return _photograph(plotter, snapshot.points)
+
+
+def render_walls(snapshot: Snapshot, colours: np.ndarray) -> np.ndarray:
+    """A curved surface or a solid's walls, with the given red, green and blue at each point."""
+    import pyvista
+
+    colours = (255 * colours).astype(np.uint8)
+    grid: Any
+    if isinstance(snapshot, LatticeSnapshot):
+        shape = snapshot.lattice.shape
+        grid = pyvista.ImageData(dimensions=shape, spacing=snapshot.lattice.spacing)
+        colours = colours.reshape(*shape, 3).swapaxes(0, 2).reshape(-1, 3)
+    else:
+        grid = snapshot.with_phi(snapshot.phi).to_pyvista()
+    grid.point_data["colours"] = colours
+    walls = _walls(grid)
+    with _scene() as plotter:
+        plotter.add_mesh(walls, scalars="colours", rgb=True, ambient=0.6, diffuse=0.45)
+        return _photograph(plotter, walls.points)
+
+
+def _walls(grid: Any) -> Any:
+    import pyvista
+
+    choice = {"algorithm": "dataset_surface"} if pyvista.version_info >= (0, 47) else {}
+    return grid.extract_surface(**choice)
 
 
 def _image(snapshot: LatticeSnapshot, level: float) -> Any:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from chfem.files.results import Result, Snapshot
 from chfem.plot.fields import ColourScale, drawing_of
 from chfem.plot.style import Picture
+from chfem.plot.together import Together
 
 logger = logging.getLogger("chfem")
 
@@ -23,26 +24,43 @@ MOVIE_SECONDS = 8
 FRAME_RATES = (2, 25)
 
 
+class Alone:
+    """A run's only field, on a colour scale."""
+
+    def __init__(self, result: Result, scale: ColourScale, dimension: int) -> None:
+        self._scale, self._level = scale, result.threshold
+        self._label = result.fields[0].name if result.has_named_fields else "φ"
+        solid = f"The region where {self._label} > {self._level:.6g}"
+        self.caption = solid if dimension == 3 else self._label
+
+    def drawing_of(self, snapshot: Snapshot) -> Callable[[Axes], None]:
+        return drawing_of(snapshot, self._scale, self._level)
+
+    def add_key(self, figure: Figure, axes: Sequence[Axes]) -> None:
+        self._scale.add_bar(figure, axes, label=self._label)
+
+
 class Series:
     """A run's snapshots as drawings. Those of the sheet are read and rendered once only."""
 
     def __init__(self, result: Result, scale: ColourScale) -> None:
         first = result.snapshot(0)
-        self.result, self.scale, self.count = result, scale, len(result.times)
-        self.dimension, self.aspect = first.dimension, _height_over_width(first)
-        self._kept = {0: drawing_of(first, scale, result.threshold)}
+        self.result, self.count, self.aspect = result, len(result.times), height_over_width(first)
+        is_alone = len(result.fields) == 1
+        self.view = Alone(result, scale, first.dimension) if is_alone else Together(result)
+        self._kept = {0: self.view.drawing_of(first)}
         del first
-        self._kept |= {index: self[index] for index in _spread(self.count, MOST_PANELS)}
+        self._kept |= {index: self[index] for index in spread(self.count, MOST_PANELS)}
 
     def __getitem__(self, index: int) -> Callable[[Axes], None]:
         if index in self._kept:
             return self._kept[index]
-        return drawing_of(self.result.snapshot(index), self.scale, self.result.threshold)
+        return self.view.drawing_of(self.result.snapshot(index))
 
 
 def draw_sheet(series: Series, folder: Path) -> Picture:
     """Snapshots from the first to the last, side by side."""
-    indices, aspect = _spread(series.count, MOST_PANELS), series.aspect
+    indices, aspect = spread(series.count, MOST_PANELS), series.aspect
     rows = -(-len(indices) // (4 if aspect > 0.5 else 2))
     columns = -(-len(indices) // rows)
     width = 2.7 if aspect > 0.5 else 5.4
@@ -55,10 +73,9 @@ def draw_sheet(series: Series, folder: Path) -> Picture:
             axes.set(ylabel="", yticklabels=[])
         if place + columns < len(panels):
             axes.set(xlabel="", xticklabels=[])
-    series.scale.add_bar(figure, panels)
+    series.view.add_key(figure, panels)
     figure.savefig(folder / "snapshots.png", bbox_inches="tight")
-    shown = f"The region where φ > {series.result.threshold:.6g}" if series.dimension == 3 else "φ"
-    caption = f"{shown}, in {len(indices)} of {series.count} snapshots."
+    caption = f"{series.view.caption}, in {len(indices)} of {series.count} snapshots."
     return Picture(folder / "snapshots.png", caption)
 
 
@@ -73,9 +90,9 @@ def draw_frames(series: Series, folder: Path) -> list[Path]:
     inches = (6.5, round(4 * (4.5 * series.aspect + 1)) / 4)
     figure = Figure(figsize=inches, layout="constrained")
     axes = figure.add_subplot()
-    series.scale.add_bar(figure, [axes])
+    series.view.add_key(figure, [axes])
     paths = []
-    for index in _spread(series.count, MOST_FRAMES):
+    for index in spread(series.count, MOST_FRAMES):
         axes.clear()
         series[index](axes)
         paths.append(frames / f"phi_{index:05d}.png")
@@ -111,12 +128,12 @@ def _write_frames(movie: Path, frames: Sequence[Path], **options: Any) -> None:
             writer.append_data(imageio.imread(frame)[..., :3])
 
 
-def _spread(count: int, most: int) -> list[int]:
+def spread(count: int, most: int) -> list[int]:
     """Up to `most` of `count` indices, evenly spread, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
-def _height_over_width(snapshot: Snapshot) -> float:
+def height_over_width(snapshot: Snapshot) -> float:
     if not snapshot.is_flat:
         return 1.0
     width, height, _ = np.ptp(snapshot.bounds, axis=0)

@@ -12,9 +12,6 @@ from chfem.discrete.sums import combine
 from chfem.discrete.system import System
 
 Reason = PETSc.SNES.ConvergedReason
-# Whether a step that ends near this φ can be of use. A caller who gives one would rather take a
-# smaller step than wait for a hard solve.
-Verdict = Callable[[Array], bool]
 
 _ROUND_OFF = 4 * np.finfo(float).eps
 # Past these reductions the error of the linearization tends to be the larger one.
@@ -25,11 +22,19 @@ _REDUCTION_AT_AN_EDGE, _ITERATIONS_AT_AN_EDGE = 1e-4, 12
 # With a verdict, a solve is given up beyond these.
 _SLOWEST_RATE, _MOST_LINEAR_ITERATIONS = 0.6, 100
 
-_NEWTON_TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"}
-_LINEAR_TOLERANCES = {"ksp_rtol", "ksp_atol", "snes_ksp_ew"}
+NEWTON_TOLERANCES = {"snes_rtol", "snes_atol", "snes_stol", "snes_convergence_test"}
+LINEAR_TOLERANCES = {"ksp_rtol", "ksp_atol", "snes_ksp_ew"}
 _METHOD_OPTIONS = ("ksp_type", "pc_type", "pc_side", "norm_type", "fieldsplit_type")
 # With these, an iteration is no longer one linearization and one whole update.
 _ITERATION_OPTIONS = ("snes_type", "snes_linesearch_", "snes_lag_", "snes_mf", "snes_fd")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """From a caller who would rather take a smaller step than wait for a hard solve."""
+
+    is_of_use: Callable[[Array], bool]  # whether a step that ends near this φ can be
+    tolerated: float  # the step's own error, in the solver's `Metric`
 
 
 @dataclass
@@ -44,6 +49,12 @@ class Iterate:
     verdict: Verdict | None
     bend: float = 0.0  # how far an edge of the domain has turned φ aside from that
     update_sizes: list[float] = field(default_factory=list)
+
+
+def has_stalled(sizes: list[float]) -> bool:
+    """Whether Newton's updates, of these sizes, have grown or hardly shrink."""
+    has_grown = len(sizes) > 1 and sizes[-1] > sizes[-2]
+    return has_grown or (len(sizes) > _MANY_ITERATIONS and sizes[-1] > _SLOWEST_RATE**2 * sizes[-3])
 
 
 class NewtonTest:
@@ -90,12 +101,10 @@ class OwnTest(NewtonTest):
             return False
         sizes = iterate.update_sizes
         sizes.append(self._unknowns.norm(iterate.update))
-        has_grown = len(sizes) > 1 and sizes[-1] > sizes[-2]
-        crawls = len(sizes) > _MANY_ITERATIONS and sizes[-1] > _SLOWEST_RATE**2 * sizes[-3]
         # While vertices meet or leave an edge, the updates say little of what is to come.
         if self._system.is_lumped and len(sizes) < _ITERATIONS_AT_AN_EDGE:
             return False
-        return not iterate.verdict(iterate.phi) or has_grown or crawls
+        return not iterate.verdict.is_of_use(iterate.phi) or has_stalled(sizes)
 
     def _is_met(self, snes: PETSc.SNES, solution_norm: float) -> bool:
         raise NotImplementedError
@@ -228,8 +237,8 @@ def _residuals(snes: PETSc.SNES) -> tuple[Array, Array]:
 
 def choose_test(config: SolverConfig, system: System) -> NewtonTest:
     chosen = set(config.petsc)
-    sets_linear_tolerance = not chosen & _LINEAR_TOLERANCES
-    if chosen & _NEWTON_TOLERANCES:
+    sets_linear_tolerance = not chosen & LINEAR_TOLERANCES
+    if chosen & NEWTON_TOLERANCES:
         return NewtonTest(system, sets_linear_tolerance)
     if config.newton == "paper":
         return PaperTest(system, sets_linear_tolerance)

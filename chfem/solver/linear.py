@@ -117,8 +117,12 @@ class MultigridSolver:
     def _weights(self, phi: Array) -> scaling.Weights:
         if self._is_papers:
             return scaling.Weights(1.0, 1.0, 1.0)
-        typical = self._scale.typical_curvature
-        return scaling.fitted_weights(self._system, phi, typical, self._follows_curvature)
+        system = self._system
+        material = scaling.Material(system.tau, system.gamma, system.model.kappa, system.mobility)
+        curvature = system.curvature(phi) if self._follows_curvature else None
+        return scaling.fitted_weights(
+            system.unknowns, material, self._scale.typical_curvature, curvature
+        )
 
     def _build(self, weights: scaling.Weights) -> None:
         self._built_for, self._iterations_since_setup = (self._scale.tau, self._system.is_lumped), 0

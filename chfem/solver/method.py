@@ -1,7 +1,7 @@
 """What `auto` means: the operators and the multigrid that a config really gets."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from chfem.config import Config, SolverConfig
 from chfem.errors import SettingError
@@ -21,6 +21,7 @@ class Method:
     preset: str
     multigrid: str | None
     operators: str  # assembled or stencil
+    is_several: bool = False  # the equations of forms/several.py
 
     @property
     def has_own_cycle(self) -> bool:
@@ -34,7 +35,15 @@ class Method:
         return self.preset + cycle + " on stencils" * (self.operators == "stencil")
 
 
-def choose_method(config: Config) -> Method:
+def choose_method(config: Config, is_several: bool = False) -> Method:
+    for key in ("newton", "scaling"):
+        if is_several and getattr(config.solver, key) == "paper":
+            cause = "paper is for one conserved field with a constant kappa. Remove it."
+            raise SettingError(f"solver.{key}", cause)
+    return replace(_choose(config), is_several=is_several)
+
+
+def _choose(config: Config) -> Method:
     solver, obstacle = config.solver, _obstacle_to_stencils(config)
     if solver.operators == "stencil":
         if obstacle:

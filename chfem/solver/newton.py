@@ -1,6 +1,6 @@
 """Newton's method for one time step, in PETSc's SNES."""
 
-import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,108 +9,105 @@ from petsc4py import PETSc
 from chfem.config import SolverConfig
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array, Fields
+from chfem.discrete.metric import Metric
 from chfem.discrete.system import Equations, System
-from chfem.solver import presets
 from chfem.solver.admissible import Admissible
 from chfem.solver.convergence import Iterate, Verdict, choose_test
 from chfem.solver.linear import DirectSolver, MultigridSolver
 from chfem.solver.method import Method
-from chfem.solver.options import SolverOptions, blame
+from chfem.solver.options import blame
 from chfem.solver.preconditioner import Blocks
 from chfem.solver.scaling import Scale
+from chfem.solver.snes import StepSolver
 from chfem.system.timing import Timings
-
-logger = logging.getLogger("chfem")
 
 # W is kept until φ has moved by this part of the distance between the wells.
 _STALE_DRIFT = 0.01
 
 
-class NotConverged(Exception):
-    """The step's equations were not solved."""
-
-
-class Newton:
+class Newton(StepSolver):
     def __init__(
         self,
         settings: SolverConfig,
         method: Method,
         discretisation: Discretisation,
         system: System,
-        admissible: Admissible,
+        phi: Array,
         timings: Timings,
     ) -> None:
-        self._config = settings
-        self._system, self._admissible, self._timings = system, admissible, timings
-        self._unknowns = unknowns = discretisation.unknowns
-        facts = discretisation.facts
-        values = presets.petsc_options(settings, method, facts.size.dimension, facts.level_sizes)
-        self._options = unknowns.own(SolverOptions(values))
-        self._scale = Scale(system, settings.scaling == "paper", facts.extent)
+        super().__init__(settings, method, discretisation, timings)
+        self._system, unknowns = system, self._unknowns
+        self._unit = max(unknowns.largest(abs(phi)), system.model.well_magnitude)
+        self.metric = Metric(unknowns, [True], [self._unit or 1.0])
+        self._scale = Scale(system, settings.scaling == "paper", discretisation.facts.extent)
         self._linear: DirectSolver | MultigridSolver = DirectSolver(system)
         # Any other preconditioner that the user may choose wants the Jacobian as one matrix.
-        if settings.preset != "lu" and values["pc_type"] in ("fieldsplit", "python"):
+        if settings.preset != "lu" and self.options["pc_type"] in ("fieldsplit", "python"):
             blocks = Blocks(discretisation, system, method)
             self._linear = MultigridSolver(blocks, system, settings, self._scale, timings)
         else:
-            method = replace(method, multigrid=None)
-        self.method, self.options = method, values
+            self.method = replace(method, multigrid=None)
         self._test = choose_test(settings, system)
-
-        self.snes = unknowns.own(PETSc.SNES().create(unknowns.comm))
         self._x, self._f = unknowns.vector_of_fields(), unknowns.vector_of_fields()
         self._phi_in_hessian: Array | None = None
-        self._options_checked = False
-        # Of the last solve, also if it failed.
-        self.iterations = self.linear_iterations = 0
+
+    @property
+    def energy(self) -> float:
+        return self._system.energy
+
+    @property
+    def is_lumped(self) -> bool:
+        return self._system.is_lumped
 
     @property
     def multigrid_setups(self) -> int:
         return self._linear.setups
 
-    def set_up(self, tau: float, phi: Array) -> None:
-        """Build the solver for the first step, so that a bad option shows before any output."""
+    def equilibrate(self, state: Fields) -> None:
+        state.mu[:] = self._system.equilibrium_potential(state.phi)
+
+    def energy_terms(self, phi: Array) -> float:
+        system, model = self._system, self._system.model
+        per_square = model.splitting
+        if model.phases is None:
+            gradient = model.kappa * system.largest_wave_number_squared
+            per_square = self._unknowns.mean(system.curvature(phi)) + gradient
+        return per_square * self._unit**2 * system.volume
+
+    def set_up(self, tau: float, phi: Array, means: Sequence[float], is_lumped: bool) -> None:
+        self._admissible = Admissible(self._unknowns, self._system.barrier, means[0])
+        if is_lumped:
+            self._system.lump()
         self._begin(Equations(tau, phi, phi), phi)
         self._linearize(phi, fresh=True)
-        snes, matrices = self.snes, (self._system.jacobian, self._linear.matrix)
-        snes.setOptionsPrefix(self._options.prefix)
-        snes.setFunction(self._residual, self._f)
-        snes.setJacobian(self._jacobian, *matrices)
-        self._test.attach(snes)
+        self._test.attach(self.snes)
         with blame(self._config.petsc):
-            snes.setFromOptions()
-            snes.setLineSearchPreCheck(self._limit_update)
-            ksp = snes.getKSP()
-            ksp.setOperators(*matrices)
+            ksp = self._attach(self._system.jacobian, self._linear.matrix)
             self._linear.attach(ksp)
             ksp.setUp()
 
     def solve(
         self, equations: Equations, phi_start: Array, guess: Fields, verdict: Verdict | None
     ) -> Fields:
-        """The new state, in the memory of `guess`."""
         if self._system.needs_lumping(phi_start):
             self._system.lump()
+        if equations.phi_old is not phi_start:
+            self._admissible.confine(equations.phi_in_mobility, phi_start)
+            if self._admissible.confine(equations.phi_old, phi_start):
+                self._admissible.restore_mass(equations.phi_old)
         self._begin(equations, phi_start)
         self._admissible.confine(guess.phi, phi_start)
         nothing = np.empty(0)
         self._iterate = Iterate(phi_start, guess.phi, self.iterations, nothing, nothing, verdict)
         self._test.begin(self._iterate)
         _copy_scaling_mu(guess, 1 / self._system.gamma, Fields(self._x.array_w))
-        try:
-            with blame(self._config.petsc):
-                self.snes.solve(None, self._x)
-        finally:
-            self._timings.end("linear_solve")
-        self.iterations = self.snes.getIterationNumber()
-        self.linear_iterations = self.snes.getLinearSolveIterations()
+        self._iterate_snes()
         if self._system.needs_lumping(self._iterate.phi):
             self._system.lump()
             return self.solve(equations, phi_start, guess, verdict)
         if self.snes.getConvergedReason() <= 0:
             self._phi_in_hessian = None
-            raise NotConverged(self._cause_of_failure())
-        self._warn_of_unused_options()
+        self._require_convergence()
         _copy_scaling_mu(Fields(self._x.array_r), self._system.gamma, guess)
         if self.snes.getType() != "newtonls":
             # It passes `_limit_update` by, and its last residual need not be the solution's.
@@ -118,17 +115,11 @@ class Newton:
             self._system.evaluate(guess.phi)
         return guess
 
-    def response_to_force(self, values: Array) -> Array:
-        """Roughly, how φ would move if `values` were added to μ's definition."""
-        system, ksp = self._system, self.snes.getKSP()
-        right_side = Fields(self._f.array_w)
-        right_side["mu"][:] = 0
-        system.mass.apply(values / system.gamma, right_side["phi"])
-        tolerances = ksp.getTolerances()
-        ksp.setTolerances(rtol=1e-3, atol=0)
-        ksp.solve(self._f, self._x)
-        ksp.setTolerances(*tolerances)
-        self.linear_iterations += ksp.getIterationNumber()
+    def lag(self, change: Array) -> Array:
+        system, right_side = self._system, Fields(self._f.array_w)
+        right_side.mu[:] = 0
+        system.mass.apply(system.splitting / system.gamma * change, right_side.phi)
+        self._solve_roughly()
         return Fields(self._x.array_r).phi.copy()
 
     def _begin(self, equations: Equations, phi: Array) -> None:
@@ -175,30 +166,7 @@ class Newton:
         np.subtract(before, iterate.phi, out=phi_update)
         return True
 
-    def _cause_of_failure(self) -> str:
-        ksp = self.snes.getKSP()
-        if ksp.getConvergedReason() < 0:
-            return f"the linear solver did not converge ({_reason_name(ksp)})"
-        return f"Newton's method did not converge ({_reason_name(self.snes)})"
-
-    def _warn_of_unused_options(self) -> None:
-        if not self._options_checked:
-            self._options_checked = True
-            for name in self._options.unused(set(self._config.petsc) - {"log_view"}):
-                hint = "Is it misspelt?"
-                if self.method.multigrid and name.startswith(("pc_", "mg_")):
-                    prefixes = " or ".join(presets.BLOCK_PREFIXES[self._config.preset])
-                    hint += f" Options for multigrid start with {prefixes}."
-                logger.warning("solver.petsc.%s: PETSc did not use it. %s", name, hint)
-
 
 def _copy_scaling_mu(source: Fields, factor: float, target: Fields) -> None:
     np.multiply(source.mu, factor, out=target.mu)
     target.phi[:] = source.phi
-
-
-def _reason_name(solver: PETSc.KSP | PETSc.SNES) -> str:
-    names = {
-        number: name for name, number in vars(solver.ConvergedReason).items() if name.isupper()
-    }
-    return names.get(solver.getConvergedReason(), "for an unknown reason")

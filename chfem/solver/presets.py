@@ -22,6 +22,13 @@ PRESETS: dict[str, Options] = {
     "lu": {"ksp_type": "preonly", "pc_type": "lu"},
 }
 
+# With several fields, solver/several/ has the preconditioner. LU's matrix may lack a few terms.
+SEVERAL: dict[str, Options] = {
+    "minres": {"pc_type": "python"},
+    "schur": {},
+    "lu": {"ksp_type": "gmres"},
+}
+
 # The `minres` preset, with paired_cycle.py in place of a fieldsplit of two geometric cycles.
 PAIRED_MINRES: Options = {"ksp_type": "minres", "pc_type": "python"}
 
@@ -102,12 +109,18 @@ def petsc_options(
 ) -> Options:
     """`level_sizes` are the vertex counts of the coarser meshes, finest first."""
     options, multigrid = NEWTON | PRESETS[config.preset], method.multigrid
+    if method.is_several:
+        options |= SEVERAL[config.preset]
     if multigrid is None:
         options["pc_factor_mat_solver_type"] = petsc.direct_solver()
     elif method.has_own_cycle:
         for prefix in BLOCK_PREFIXES[config.preset]:
             options |= _prefixed(prefix, OWN_CYCLE)
-    elif multigrid == "geometric" and _pairs_the_cycles(config, level_sizes):
+    elif (
+        multigrid == "geometric"
+        and not method.is_several
+        and _pairs_the_cycles(config, level_sizes)
+    ):
         options = NEWTON | PAIRED_MINRES
     else:
         cycle = _cycle(multigrid, dimension, config.sweeps)
@@ -118,6 +131,8 @@ def petsc_options(
             cycle |= _prefixed("mg_coarse_", _cycle(algebraic, dimension, config.sweeps))
         for prefix in BLOCK_PREFIXES[config.preset]:
             options |= _prefixed(prefix, cycle)
+    if options["pc_type"] != "fieldsplit" and method.is_several:
+        options.pop("pc_fieldsplit_type", None)
     if "ksp_type" in config.petsc:  # which may not know the side that the preset's method takes
         options.pop("ksp_pc_side", None)
     return options | dict(config.petsc)

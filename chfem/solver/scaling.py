@@ -11,6 +11,7 @@ import numpy as np
 from chfem.discrete.discretisation import Coefficient
 from chfem.discrete.fields import Array
 from chfem.discrete.system import System
+from chfem.discrete.unknowns import Unknowns
 
 # Where a degenerate mobility vanishes, the weights take it as this part of the largest.
 _LEAST_MOBILITY = 1e-4
@@ -18,7 +19,7 @@ _LEAST_MOBILITY = 1e-4
 _LEAST_LEVEL = 0.6
 
 
-def balanced_scale(a: Coefficient, kappa: float, curvature: Coefficient) -> Coefficient:
+def balanced_scale(a: Coefficient, kappa: Coefficient, curvature: Coefficient) -> Coefficient:
     """The γ for which α + β = max(aw, 2√(aκ)) and α ≥ β, if W = wM."""
     half = np.maximum(curvature / 2, np.sqrt(kappa / a))
     return half + np.sqrt(np.maximum(half**2 - kappa / a, 0))
@@ -60,28 +61,40 @@ class Weights:
     coupling: Coefficient  # how much of the first equation `schur` adds to the second
 
 
-def fitted_weights(system: System, phi: Array, typical: float, follow_curvature: bool) -> Weights:
-    unknowns, kappa, mobility = system.unknowns, system.model.kappa, system.mobility
+@dataclass(frozen=True)
+class Material:
+    """One conserved field in one step."""
+
+    tau: float
+    gamma: float  # of the system, which is one number
+    kappa: Coefficient
+    mobility: Coefficient
+
+
+def fitted_weights(
+    unknowns: Unknowns, material: Material, typical: float, curvature: Array | None
+) -> Weights:
+    """For a W that is the `typical` number, or else one that follows `curvature`."""
+    kappa, mobility = material.kappa, material.mobility
     if isinstance(mobility, np.ndarray):
         mobility = np.maximum(mobility, _LEAST_MOBILITY * unknowns.largest(mobility) or 1.0)
-    a = system.tau * mobility
-    if not follow_curvature:
-        gamma = balanced_scale(a, kappa, typical)
-        return _weights(system, a, gamma, 1.0)
+    a = material.tau * mobility
+    if curvature is None:
+        return _weights(material, a, balanced_scale(a, kappa, typical), 1.0)
 
-    curvature = np.maximum(system.curvature(phi), 0)
+    curvature = np.maximum(curvature, 0)
     # γ follows W where that is large, but must not dip in the interfaces: long waves feel the
     # mean of W. The second block follows W everywhere.
     least_level = max(_LEAST_LEVEL * min(unknowns.mean(curvature), typical), 1e-300)
-    if np.ndim(a) == 0 and unknowns.largest(curvature) <= 2 * (kappa / a) ** 0.5:
-        return _weights(system, a, (kappa / a) ** 0.5, 1.0)
+    if np.ndim(kappa / a) == 0 and unknowns.largest(curvature) <= 2 * (kappa / a) ** 0.5:
+        return _weights(material, a, (kappa / a) ** 0.5, 1.0)
     level = np.maximum(least_level, curvature)
     gamma = balanced_scale(a, kappa, level)
     # √(2β/α) tends to 0 for large steps. For small ones W does not matter.
     blend = np.minimum(np.sqrt(2 * kappa / a) / gamma, 1)
-    return _weights(system, a, gamma, blend + (1 - blend) * curvature / level)
+    return _weights(material, a, gamma, blend + (1 - blend) * curvature / level)
 
 
-def _weights(system: System, a: Coefficient, gamma: Coefficient, shape: Coefficient) -> Weights:
-    coupling = system.model.kappa / (a * gamma * system.gamma)
-    return Weights(system.gamma / gamma, shape * gamma / system.gamma, coupling)
+def _weights(material: Material, a: Coefficient, gamma: Coefficient, shape: Coefficient) -> Weights:
+    coupling = material.kappa / (a * gamma * material.gamma)
+    return Weights(material.gamma / gamma, shape * gamma / material.gamma, coupling)

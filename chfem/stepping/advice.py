@@ -1,6 +1,7 @@
 """Warnings about steps that will run, but give a poor answer."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from mpi4py import MPI
@@ -11,7 +12,7 @@ from chfem.model import Model
 
 _TOO_SLOW, _ADVISED_SLOWING = 2.0, 1.1
 # Interfaces pass through the spinodal range without growing, but they fill less of a start.
-_LEAST_SHARE = 1 / 4
+LEAST_SHARE = 1 / 4
 _REMEDY = (
     "Leave time.step out, and chfem picks second-order steps under error control; "
     "or set time.tolerance, or a time.step of at most {:.3g}."
@@ -27,7 +28,7 @@ def step_warnings(
         return []
     if time.scheme == "bdf2":
         return _several_solutions(model, time.step)
-    levels, shares = _distribution(phi, config.initial.noise, comm)
+    levels, shares = _distribution(phi, next(iter(config.starts.values())).settings.noise, comm)
     with np.errstate(all="ignore"):
         sides = zip("xyz", bounds[1] - bounds[0], strict=False)
         longest = max(side * (1 if axis in config.mesh.periodic else 2) for axis, side in sides)
@@ -52,6 +53,11 @@ def _several_solutions(model: Model, step: float) -> list[str]:
     levels = np.linspace(*model.spinodal, 33)[1:-1]
     concavity = np.minimum(model.free_energy.derivative.derivative(levels), 0)
     rate = float(np.max(model.mobility(levels) * concavity**2)) / (4 * model.kappa)
+    return not_unique(step, rate)
+
+
+def not_unique(step: float, rate: float) -> list[str]:
+    """`rate` is that of the fastest wave."""
     if not step * rate > 1:
         return []
     return [
@@ -75,18 +81,24 @@ def _slowed_growth(
         gains = tau * rates / (1 + tau * (diffusion * model.splitting - rates))
         return np.where(growing, tau * fastest / np.log1p(gains.max(axis=1)), 1)
 
-    factors = slowing(min(step, end))
-    order = np.argsort(-factors)
-    typical = order[np.searchsorted(np.cumsum(shares[order]), _LEAST_SHARE)]
-    if not factors[typical] > _TOO_SLOW:
-        return []
+    order = np.argsort(-slowing(min(step, end)))
+    typical = order[np.searchsorted(np.cumsum(shares[order]), LEAST_SHARE)]
+    return hidden_growth(step, end, fastest[typical], lambda tau: slowing(tau)[typical])
+
+
+def hidden_growth(
+    step: float, end: float, rate: float, slowing: Callable[[float], float]
+) -> list[str]:
+    """`slowing` gives the factor by which a step slows the growth at this rate."""
     advised = min(step, end)
-    while slowing(advised)[typical] > _ADVISED_SLOWING:
+    if not (factor := slowing(advised)) > _TOO_SLOW:
+        return []
+    while slowing(advised) > _ADVISED_SLOWING:
         advised *= 0.9
     return [
         f"A fixed step of {step:.3g} hides the dynamics: waves on this start grow by a factor e in "
-        f"a time of {1 / fastest[typical]:.3g}, and with such convex-splitting steps they take "
-        f"{factors[typical]:.3g} times as long. {_REMEDY.format(_rounded_down(advised))}"
+        f"a time of {1 / rate:.3g}, and with such convex-splitting steps they take "
+        f"{factor:.3g} times as long. {_REMEDY.format(_rounded_down(advised))}"
     ]
 
 

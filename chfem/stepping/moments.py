@@ -1,12 +1,12 @@
 """What the time loop hands to those who watch it: values, with no way back into the solver."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from chfem.discrete.fields import Fields
-from chfem.discrete.functions import Functions
 from chfem.mesh.size import MeshFacts
-from chfem.model import Model
+from chfem.model import Mixture, Model
 from chfem.solver.method import Method
 from chfem.stepping.past import Past
 from chfem.stepping.stepper import Position
@@ -29,15 +29,21 @@ class State:
     newton_iterations: int
     linear_iterations: int
     seconds: float
-    _functions: Functions = field(repr=False, compare=False)
+    fields: Mapping[str, Any] = field(repr=False, compare=False)  # by name, with each mu_NAME
+    more_columns: Mapping[str, float] = field(repr=False)  # mass_NAME, min_NAME and max_NAME
 
     @property
     def phi(self) -> Any:
-        return self._functions["phi"]
+        return self.fields[list(self.fields)[0]]
 
     @property
     def mu(self) -> Any:
-        return self._functions["mu"]
+        return self.fields[list(self.fields)[1]]
+
+    def __getattr__(self, column: str) -> float:
+        if column not in vars(self).get("more_columns", ()):
+            raise AttributeError(f"a State has no attribute {column!r}")
+        return self.more_columns[column]
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,15 @@ class Setup:
     """What does not change during a run."""
 
     mesh: MeshFacts
-    model: Model
+    model: Model | Mixture
     first_step: float
     method: Method
     petsc_options: dict[str, Any]
+
+    @property
+    def conserved(self) -> tuple[bool, ...]:
+        return self.model.conserved if isinstance(self.model, Mixture) else (True,)
+
+    @property
+    def unknowns(self) -> int:
+        return self.mesh.size.unknowns_of(self.conserved)

@@ -27,7 +27,8 @@ class Past:
 
     def extrapolate(self, size: float, order: int) -> Fields:
         """The polynomial through the last `order` + 1 states, one step of `size` ahead."""
-        return Fields(combine([(weight, state.flat) for weight, state in self._terms(size, order)]))
+        terms = [(weight, state.flat) for weight, state in self._terms(size, order)]
+        return Fields(combine(terms), self.states[0].names)
 
     def phi_ahead(self, size: float, order: int) -> list[tuple[float, Array]]:
         """The same for φ alone, as the terms of a sum."""

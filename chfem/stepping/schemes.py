@@ -1,9 +1,9 @@
 """The time schemes: each one's equations, and an estimate of a step's error."""
 
 from chfem.discrete.fields import Array
+from chfem.discrete.metric import Metric
 from chfem.discrete.sums import combine
 from chfem.discrete.system import Equations
-from chfem.discrete.unknowns import Unknowns
 from chfem.stepping.past import Past
 
 
@@ -41,13 +41,13 @@ SCHEMES: dict[str, ConvexSplitting | Bdf2] = {"convex-splitting": ConvexSplittin
 class TruncationError:
     """Milne's estimate for one step, from the distance between a predictor and the solution."""
 
-    def __init__(self, past: Past, size: float, tau: float, order: int, unknowns: Unknowns) -> None:
-        self._order, self._unknowns = min(order, len(past.sizes)), unknowns
+    def __init__(self, past: Past, size: float, tau: float, order: int, metric: Metric) -> None:
+        self._order, self._metric = min(order, len(past.sizes)), metric
         self._predicted = combine(past.phi_ahead(size, self._order))
         self._share = tau / (tau + size + sum(past.sizes[: self._order]))
 
     def __call__(self, phi: Array, spread: float) -> float:
-        distance = self._unknowns.norm(phi, less=self._predicted)
+        distance = self._metric.distance(phi, self._predicted)
         if self._order == 0:  # no predictor yet: suppose that φ relaxes exponentially
             return distance * distance / (2 * max(spread, distance, 1e-300))
         return distance * self._share

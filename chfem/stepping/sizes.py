@@ -20,6 +20,13 @@ def first_step(config: TimeConfig, model: Model, extent: float) -> float:
     mobility = np.nan_to_num(model.mobility(np.linspace(low, high, 9)[1:-1])).max()
     longest_wave = model.kappa * (math.pi / extent) ** 4
     rate = mobility * max(model.splitting**2 / (4 * model.kappa), longest_wave)
+    return first_step_at(config, rate)
+
+
+def first_step_at(config: TimeConfig, rate: float) -> float:
+    """`first_step` for a pattern that begins to change at this rate."""
+    if config.step is not None:
+        return config.step
     step = min(0.01 / rate, config.end) if rate > 0 else config.end / 1000
     step = 10.0 ** math.floor(math.log10(step) + 1e-6)
     return min(max(step, config.min_step or 0), config.max_step or math.inf)
@@ -27,6 +34,8 @@ def first_step(config: TimeConfig, model: Model, extent: float) -> float:
 
 class FixedSteps:
     """Multiples of `step`. After a failure it takes halves, and returns to the grid."""
+
+    ceiling: float | None = None  # of no effect here
 
     def __init__(self, config: TimeConfig, step: float) -> None:
         self._end, self._step = config.end, step
@@ -62,6 +71,8 @@ class FixedSteps:
 class ControlledSteps:
     """The largest steps whose error, over the tolerance, stays below 1."""
 
+    ceiling: float | None = None
+
     _SAFETY = 0.85
     _GREATEST_RATIO = 2.0
     _AFTER_FAILURE = 0.4
@@ -93,6 +104,10 @@ class ControlledSteps:
             before, now = (max(each, self._LEAST_TELLING_ERROR) for each in (last[1], error))
             factor *= max(min(size / last[0] * (before / now) ** self._exponent, 1), 0.25)
         self.size = self._on_ladder(size * min(factor, 1.01 * self._GREATEST_RATIO))
+        if self.ceiling is not None:  # which rises by a rung, and goes once it is far above
+            self.ceiling *= 2 ** (1 / self._RUNGS_PER_DOUBLING)
+            self.size = min(self.size, self._on_ladder(self.ceiling))
+            self.ceiling = self.ceiling if self.ceiling < 100 * self.size else None
 
     def retreat(self, size: float, error: float | None) -> None:
         factor = self._AFTER_FAILURE if error is None else self._factor(error)

@@ -1,26 +1,23 @@
 """One accepted time step, however many tries it takes."""
 
 import logging
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from chfem.config import Config
-from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array, Fields
-from chfem.discrete.system import System
+from chfem.discrete.unknowns import Unknowns
 from chfem.errors import RunError
-from chfem.model import Model
-from chfem.solver.admissible import Admissible
-from chfem.solver.method import Method
-from chfem.solver.newton import Newton, NotConverged
+from chfem.solver.convergence import Verdict
+from chfem.solver.snes import NotConverged, StepSolver
 from chfem.stepping.headway import Headway
 from chfem.stepping.past import HIGHEST_ORDER, Past
 from chfem.stepping.schemes import SCHEMES, TruncationError
-from chfem.stepping.sizes import ControlledSteps, FixedSteps, first_step
+from chfem.stepping.sizes import ControlledSteps, FixedSteps
 from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
-from chfem.system.timing import Timings
 
 logger = logging.getLogger("chfem")
 
@@ -29,6 +26,8 @@ _NOISE = 1e-12
 _FEW_ITERATIONS = 2
 # An iterate with this many times the tolerated error seldom turns into a good step.
 _HOPELESS_ERROR = 1.3
+# A solve that fails after a step with so small an error shows that the solver limits the steps.
+_ERROR_TO_SPARE = 0.15
 _MOST_RETRY_WARNINGS = 5
 # A step so many times the last, as after resuming with another one, cannot build on the past.
 _RESTART_RATIO = 32
@@ -53,6 +52,10 @@ class Position:
     rejected_linear_iterations: int = 0
     error: float | None = None  # of the last step, over the tolerance
     is_lumped: bool = False  # the mass matrix, once φ has come near an edge of f's domain
+    other_means: Sequence[float] = ()  # of the fields after the first
+    first_step: float | None = None
+    splitting: Sequence[float] = ()
+    ceiling: float | None = None  # on the steps, since a solve has failed
 
     def after_rejecting(self, linear_iterations: int) -> "Position":
         return replace(
@@ -68,39 +71,36 @@ class Stepper:
     def __init__(
         self,
         config: Config,
-        method: Method,
-        discretisation: Discretisation,
-        model: Model,
+        solver: StepSolver,
+        first_step: float,
         past: Past,
         position: Position | None,
-        timings: Timings,
+        unknowns: Unknowns,
     ) -> None:
-        self._config = config
-        self._unknowns = unknowns = discretisation.unknowns
+        self._config, self.solver, self._metric, self._unknowns = (
+            config,
+            solver,
+            solver.metric,
+            unknowns,
+        )
         self._scheme = SCHEMES[config.time.scheme]
-        self._system = system = System(discretisation, model, self._scheme.splits_energy)
         if position is None:
-            past.states[0].mu[:] = system.equilibrium_potential(past.phi)
-            position = Position(0, 0.0, system.energy, unknowns.mean(past.phi), None)
-        if position.is_lumped:
-            system.lump()
-        self.past, self.position = past, position
+            solver.equilibrate(past.states[0])
+            mean, *others = self._metric.means(past.phi)
+            position = Position(0, 0.0, solver.energy, mean, None, other_means=others)
+        # A resumed run keeps the steps that it would have taken.
+        self.first_step = step = config.time.step or position.first_step or first_step
+        self.past = past
+        self.position = replace(position, first_step=step, splitting=solver.splitting)
+        self._means = [position.mean, *position.other_means]
 
-        self.first_step = step = first_step(config.time, model, discretisation.facts.extent)
         self._sizes: FixedSteps | ControlledSteps = FixedSteps(config.time, step)
         if config.time.tolerance is not None:
             stops = SnapshotTimes(config, step)
             self._sizes = ControlledSteps(config.time, step, self._scheme.order, stops)
-        self._sizes.size = position.next_size or step
-        self._admissible = Admissible(unknowns, system.barrier, position.mean)
-        self.newton = Newton(
-            config.solver, method, discretisation, system, self._admissible, timings
-        )
-        self.newton.set_up(self._sizes.size, past.phi)
-
-        self._phi_scale = max(unknowns.largest(abs(past.phi)), model.well_magnitude)
-        terms = self._energy_per_phi_squared() * self._phi_scale**2 * system.volume
-        self._energy_scale = abs(position.energy) + terms / 100
+        self._sizes.size, self._sizes.ceiling = position.next_size or step, position.ceiling
+        solver.set_up(self._sizes.size, past.phi, self._means, position.is_lumped)
+        self._energy_scale = abs(position.energy) + solver.energy_terms(past.phi) / 100
         self._warnings, self._headway = 0, Headway(position.time, config.time.end)
         # Of the last step, with its failed tries.
         self.newton_iterations = self.linear_iterations = 0
@@ -133,69 +133,63 @@ class Stepper:
                 if error <= 1 or is_least:
                     break
                 self._sizes.retreat(size, error)
-            self.position = self.position.after_rejecting(self.newton.linear_iterations)
+            self.position = self.position.after_rejecting(self.solver.linear_iterations)
         if error > 1:
             self._warn(f"the least step, {size:.3g}, has {error:.3g} times the tolerated error.")
         self._accept(state, size, time, error)
 
-    def _energy_per_phi_squared(self) -> float:
-        """The size of the energy's terms, which sets its round-off even where they cancel."""
-        system = self._system
-        if system.model.phases is not None:
-            return system.model.splitting
-        curvature = self._unknowns.mean(system.curvature(self.past.phi))
-        return curvature + system.model.kappa * system.largest_wave_number_squared
-
     def _attempt(self, size: float, time: float, is_least: bool) -> tuple[Fields, float]:
         """The new state, and the step's error over the tolerance."""
-        past, newton = self.past, self.newton
+        past, solver = self.past, self.solver
         if time <= self.position.time:
             raise self._dead_end("the step has shrunk to nothing")
         equations = self._scheme.equations(past, size)
-        if equations.phi_old is not past.phi:
-            self._admissible.confine(equations.phi_in_mobility, past.phi)
-            if self._admissible.confine(equations.phi_old, past.phi):
-                self._admissible.restore_mass(equations.phi_old)
         order = 0 if self._config.solver.guess == "last" else self.position.guess_order
         truncation = verdict = None
         if self._config.time.tolerance is not None:
             truncation = TruncationError(
-                past, size, equations.tau, self._scheme.order, self._unknowns
+                past, size, equations.tau, self._scheme.order, self._metric
             )
-            verdict = None if is_least else partial(self._may_be_accepted, truncation)
+            verdict = None if is_least else self._verdict(truncation)
         try:
-            state = newton.solve(equations, past.phi, past.extrapolate(size, order), verdict)
+            state = solver.solve(equations, past.phi, past.extrapolate(size, order), verdict)
             self._check_invariants(state.phi)
             if truncation is None:
                 return state, 0.0
-            return state, self._error(truncation, state.phi, self._lag(state.phi))
+            return state, self._error(truncation, state.phi)
         finally:
-            self.newton_iterations += newton.iterations
-            self.linear_iterations += newton.linear_iterations
+            self.newton_iterations += solver.iterations
+            self.linear_iterations += solver.linear_iterations
 
     def _check_invariants(self, phi: Array) -> None:
-        rise = self._system.energy - self.position.energy
+        rise = self.solver.energy - self.position.energy
         if not rise <= _NOISE * self._energy_scale:
             raise NotConverged(f"the energy rose by {rise:.3g}")
-        drift = self._unknowns.mean(phi) - self.position.mean
-        if not abs(drift) <= _NOISE * (self._phi_scale or self._unknowns.norm(phi)):
-            raise NotConverged(f"the mean of φ moved by {drift:.3g}")
+        drift = self._metric.drift(phi, self._means)
+        if not drift <= _NOISE:
+            raise NotConverged(f"the mass moved by {drift:.3g} of its scale")
 
-    def _may_be_accepted(self, truncation: TruncationError, phi: Array) -> bool:
-        return self._error(truncation, phi) < _HOPELESS_ERROR
+    def _verdict(self, truncation: TruncationError) -> Verdict:
+        spread = self._metric.spread(self.past.phi, self._means)
+        tolerated = self._tolerated(spread)
+        # The first step of a uniform start has nothing to go by.
+        limit = _HOPELESS_ERROR * tolerated if spread > _NOISE else math.inf
+        return Verdict(lambda phi: truncation(phi, spread) < limit, tolerated)
 
-    def _error(self, truncation: TruncationError, phi: Array, lag: float = 0.0) -> float:
-        """Over the tolerance, which is relative to φ's standard deviation."""
-        spread = self._unknowns.norm(phi, less=self.position.mean)
-        allowed = (self._config.time.tolerance or 0) * spread + _NOISE * self._phi_scale + 1e-300
-        return (truncation(phi, spread) + lag) / allowed
+    def _error(self, truncation: TruncationError, phi: Array) -> float:
+        """Over the tolerance."""
+        spread = self._metric.spread(phi, self._means)
+        return (truncation(phi, spread) + self._lag(phi)) / self._tolerated(spread)
+
+    def _tolerated(self, spread: float) -> float:
+        """The tolerance is relative to φ's standard deviation."""
+        return (self._config.time.tolerance or 0) * spread + _NOISE
 
     def _lag(self, phi: Array) -> float:
         """The term S (φ − φ_old) slows the dynamics smoothly, so no predictor can see it."""
         if not self._scheme.splits_energy:
             return 0.0
-        force = self._system.splitting * (phi - self.past.phi)
-        return self._unknowns.norm(self.newton.response_to_force(force))
+        return self._metric.norm_of([(1, self.solver.lag(phi - self.past.phi))])
 
     def _accept(self, state: Fields, size: float, time: float, error: float) -> None:
         past, unknowns, phi = self.past, self._unknowns, state.phi
@@ -211,22 +205,23 @@ class Stepper:
             self.position,
             step=self.position.step + 1,
             time=time,
-            energy=self._system.energy,
+            energy=self.solver.energy,
             next_size=None if self._sizes.size == self.first_step else self._sizes.size,
             rate=rate,
             error=error,
-            is_lumped=self._system.is_lumped,
+            ceiling=self._sizes.ceiling,
+            is_lumped=self.solver.is_lumped,
             guess_order=guess_order,
         )
 
     def _best_guess_order(self, size: float, phi: Array) -> int:
         """The order that would have served this step best: low where steps outrun the dynamics."""
-        newton = self.newton
-        was_easy = newton.iterations == 1 and newton.linear_iterations <= _FEW_ITERATIONS
+        solver = self.solver
+        was_easy = solver.iterations == 1 and solver.linear_iterations <= _FEW_ITERATIONS
         if was_easy or self._config.solver.guess == "last":
             return self.position.guess_order
         misses = [
-            self._unknowns.norm_of([(-1, phi), *self.past.phi_ahead(size, order)])
+            self._metric.norm_of([(-1, phi), *self.past.phi_ahead(size, order)])
             for order in range(len(self.past.states))
         ]
         best = int(np.argmin(misses))
@@ -237,6 +232,8 @@ class Stepper:
             raise self._dead_end(f"{failure}, even with the least step, {size:.3g}")
         self._headway.note_failure(str(failure))
         self._sizes.retreat(size, None)
+        if self.solver.failures_persist and (self.position.error or 1) < _ERROR_TO_SPARE:
+            self._sizes.ceiling = size / 2
         # The search for the largest step goes too far now and then: that is routine.
         if self._config.time.tolerance is None:
             self._warn(f"{failure} in a step of {size:.3g}. Trying a smaller one.")

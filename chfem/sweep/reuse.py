@@ -39,8 +39,11 @@ def record_inputs(config: Config, folder: Path) -> None:
 
 def _settings(config: Config, checksums: dict[str, Any]) -> dict[str, Any]:
     """By dotted key. When checkpoints are taken has no bearing on the results."""
-    sections = config.model_dump(mode="json", exclude={"format", "checkpoint"})
-    settings = {
+    sections = config.model_dump(mode="json", exclude={"format", "checkpoint", "fields", "initial"})
+    for name, field in (config.fields or {}).items():
+        sections[f"fields.{name}"] = field.model_dump(mode="json", exclude={"initial"})
+    sections |= {s.key: s.settings.model_dump(mode="json") for s in config.starts.values()}
+    settings = {"fields": ", ".join(config.starts)} | {
         f"{section}.{key}": value
         for section, entries in sections.items()
         for key, value in entries.items()
@@ -50,7 +53,8 @@ def _settings(config: Config, checksums: dict[str, Any]) -> dict[str, Any]:
 
 
 def _files(config: Config) -> dict[str, Path]:
-    paths = {"mesh.file": config.mesh.file, "initial.file": config.initial.file}
+    paths = {"mesh.file": config.mesh.file}
+    paths |= {f"{start.key}.file": start.settings.file for start in config.starts.values()}
     return {key: path for key, path in paths.items() if path is not None}
 
 

@@ -129,7 +129,7 @@ def test_the_dump_loads_as_an_equal_config(file, tmp_path):
         (f"{BLEND}; model.free_energy=c*phi", "both phi and c"),
         (f"{BLEND}; model.mobility=phi^2", "both phi and c"),
         (f"{BLEND}; model.mobility=0", "greater than 0"),
-        (f"{BLEND}; model.kappa=c", "model.kappa: 'c' is not a known name"),
+        (f"{BLEND}; model.kappa=d", "model.kappa: 'd' is not a known name"),
         (f"{BLEND}; model.parameters.a=b", "model.parameters.a: 'b' is not a known name"),
         (f"{BLEND}; model.parameters.x=1", "its own meaning"),
         ("initial.expression=t", "initial.expression: 't' is not a known name"),

@@ -4,7 +4,18 @@ import json
 import re
 from pathlib import Path
 
-from chfem.config import Config, document, formula, json_schema, load_config, output, root, solving
+from chfem.config import (
+    Config,
+    document,
+    fields,
+    formula,
+    json_schema,
+    load_config,
+    output,
+    root,
+    solving,
+    syntax,
+)
 from chfem.model import build, phases
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -17,7 +28,7 @@ def settings_table(prefix, schema, keys):
         setting = schema["properties"][key]
         kind = setting.get("anyOf", [setting])[0]
         default = setting.get("default")
-        shown = "" if default in (None, [], {}) else f"`{default}`"
+        shown = "" if default in (None, [], {}) else f"`{default}`".replace("True", "true")
         shown = "required" if key in schema.get("required", ()) else shown
         meaning = kind.get("description") or setting["description"]
         if kind.get("minimum", 0) < kind.get("maximum", 0) <= 1000:
@@ -31,7 +42,7 @@ def settings_reference():
     parts = [settings_table("", schema, [k for k in Config.model_fields if k not in root.SECTIONS])]
     for name, section in root.SECTIONS.items():
         definition = schema["$defs"][section.__name__]
-        prefix = "boundary.NAME." if name == "boundary" else f"{name}."
+        prefix = f"{name}.NAME." if name in ("boundary", "fields") else f"{name}."
         summary = Config.model_fields[name].description or definition["description"]
         parts += [f"### {name}", summary, settings_table(prefix, definition, section.model_fields)]
     return "\n" + "\n\n".join(parts) + "\n\n"
@@ -58,7 +69,7 @@ def test_the_schema_takes_arithmetic_wherever_it_takes_a_number():
 
 def test_the_manual_states_the_limits_in_force():
     limits = manual().partition("## Limits")[2]
-    for module in (formula, document, root, solving, output, build, phases):
+    for module in (formula, syntax, fields, document, root, solving, output, build, phases):
         for name, limit in vars(module).items():
             assert not name.startswith("MAX_") or f"| {limit:,} " in limits, name
 

@@ -121,7 +121,7 @@ def test_minres_blocks_equal_the_forms(scaling):
         config_of([5, 4], QUARTIC, 1.5, scaling=scaling, operators="assembled")
     ) as simulation:
         system, assembly = (
-            simulation._loop._stepper._system,
+            simulation._loop._stepper.solver._system,
             simulation._loop.discretisation.assembly,
         )
         gamma, volume = system.gamma, system.volume

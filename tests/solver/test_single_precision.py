@@ -12,7 +12,7 @@ from chfem.solver.method import choose_method
 from chfem.system.petsc import has_hypre
 
 NOISE = {"noise": 0.05, "seed": 1}
-PART = str(Path(__file__).parents[2] / "configs/part.geo")
+PART = str(Path(__file__).parents[1] / "support/holed_plate.geo")
 DEGENERATE = {"free_energy": FLORY_HUGGINS.format(chi=3), "kappa": 1e-3, "mobility": "c*(1 - c)"}
 
 

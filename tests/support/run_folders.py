@@ -52,25 +52,41 @@ def write_box_run(folder, fields, cells, size=None, periodic=(), **options):
 
 
 def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1), vti=False, **info):
-    """`fields` maps each snapshot's time to a function of the points."""
+    """`fields` maps each snapshot's time to a function of the points.
+
+    For several fields it returns arrays by name. Those called eta... are a family, not conserved.
+    """
     points, cells = mesh
     (folder / "fields").mkdir(parents=True)
     rows, entries = [HEADER], []
     for step, (time, field) in enumerate(fields.items()):
-        phi = field(points)
+        values = field(points)
+        named = values if isinstance(values, dict) else {}
+        data = {
+            label: sign * each
+            for key, each in (named or {"phi": values}).items()
+            for label, sign in ((key, 1), (f"mu_{key}" if named else "mu", -1))
+        }
+        phi = next(iter(data.values()))
         name = f"step_{step:08d}"
         if vti:
-            _write_image(folder / "fields", name, mesh_settings, phi)
+            _write_image(folder / "fields", name, mesh_settings, data)
         else:
-            _write_snapshot(folder / "fields", name, points, cells, phi, pieces)
+            _write_snapshot(folder / "fields", name, points, cells, data, pieces)
         index = f"fields/{name}.{'pvti' if vti else 'pvtu'}"
         entries.append(f'<DataSet timestep="{time}" file="{index}"/>')
         energy, work = 1 / (1 + step), min(step, 1)
         row = [step, time, 0.1 * work, energy, 0.25, phi.min(), phi.max(), 2 * work, 30 * work, 0.5]
+        row += [figure for each in named.values() for figure in (each.mean(), min(each), max(each))]
         rows.append(",".join(map(str, row)))
+    rows[0] += "".join(f",{kind}_{key}" for key in named for kind in ("mass", "min", "max"))
+    if named:
+        families = {key: "eta" if key.startswith("eta") else None for key in named}
+        listed = [{"name": k, "conserved": not f, "family": f} for k, f in families.items()]
+        wells, info = None, {"fields": listed} | info
     collection = f'<VTKFile type="Collection"><Collection>{"".join(entries)}</Collection></VTKFile>'
     (folder / "fields.pvd").write_text(collection)
-    (folder / "history.csv").write_text("\n".join(rows) + "\n")
+    (folder / "history.csv").write_text("\n".join(rows) + "\n", encoding="utf-8")
     config = {
         "mesh": mesh_settings or {"file": str(folder / "left behind.msh")},
         "model": {"epsilon": 0.05},
@@ -96,23 +112,22 @@ def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1),
     return folder
 
 
-def _write_image(folder, name, mesh_settings, phi):
+def _write_image(folder, name, mesh_settings, data):
     cells = mesh_settings["cells"]
     extent, spacing = [(0, count) for count in cells], np.divide(mesh_settings["size"], cells)
-    x_fastest = phi.reshape(np.add(cells, 1)).ravel(order="F")
-    data = {"phi": x_fastest, "mu": -x_fastest}
+    data = {key: each.reshape(np.add(cells, 1)).ravel(order="F") for key, each in data.items()}
     vtu.write_image(folder / f"{name}_0.vti", extent, spacing, data)
     index = vtu.images_index({f"{name}_0.vti": extent}, extent, spacing, data)
     (folder / f"{name}.pvti").write_text(index)
 
 
-def _write_snapshot(folder, name, points, cells, phi, pieces):
+def _write_snapshot(folder, name, points, cells, data, pieces):
     sources = [f"{name}_{rank}.vtu" for rank in range(pieces)]
     for source, own_cells in zip(sources, np.array_split(cells, pieces), strict=True):
         # Ranks hold their points in an order of their own.
         vertex = np.unique(own_cells)[::-1].astype(np.int64)
         local = np.empty(len(points), dtype=np.int32)
         local[vertex] = np.arange(len(vertex))
-        data = {"phi": phi[vertex], "mu": -phi[vertex], "vertex": vertex}
-        vtu.write_piece(folder / source, points[vertex], local[own_cells], data)
-    (folder / f"{name}.pvtu").write_text(vtu.pieces_index(sources, points, data))
+        own = {key: each[vertex] for key, each in data.items()} | {"vertex": vertex}
+        vtu.write_piece(folder / source, points[vertex], local[own_cells], own)
+    (folder / f"{name}.pvtu").write_text(vtu.pieces_index(sources, points, own))

@@ -1,6 +1,6 @@
 """The forms, assembled by DOLFINx on any mesh."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,16 @@ from chfem.discrete.assembled.hierarchy import Hierarchy
 from chfem.discrete.assembled.matrices import Sparse, SparseBlock
 from chfem.discrete.assembled.ritz import ritz_projection
 from chfem.discrete.discretisation import Discretisation, Piece
-from chfem.discrete.fields import Array, Fields
+from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Gather
-from chfem.forms import scheme
+from chfem.forms import scheme, several
 from chfem.mesh.blocks import Ids
 from chfem.mesh.domain import Domain
 from chfem.model import ScalarFunction
 from chfem.system.compiler import compile_form
+
+# isort: split
+import dolfinx
 
 
 class Assembled(Discretisation[Sparse]):
@@ -67,11 +70,24 @@ class Assembled(Discretisation[Sparse]):
         value = mobility.to_ufl(phi)
         weight = ufl.conditional(ufl.gt(value, 0), value, 0)
         form = scheme.stiffness(assembly.trial, assembly.test, weight)
-        compiled = compile_form(scheme.with_degree(form, scheme.MOBILITY_DEGREE), assembly.comm)
+        return self._assembler(scheme.with_degree(form, scheme.MOBILITY_DEGREE), phi)
 
-        def assemble(values: Array, result: Sparse) -> None:
-            assembly.spread(values, phi)
-            assembly.assemble(compiled, result.matrix)
+    def weighted_stiffness(self) -> Callable[[Array, Sparse], None]:
+        assembly, weight = self.assembly, self.assembly.function("weight")
+        return self._assembler(scheme.stiffness(assembly.trial, assembly.test, weight), weight)
+
+    def gradient_product(self) -> Callable[[Array, Array], Array]:
+        assembly, functions = self.assembly, [self.assembly.function(name) for name in "uv"]
+        form = compile_form(
+            several.gradient_product(functions[0], functions[1], assembly.test), assembly.comm
+        )
+
+        def assemble(*arrays: Array) -> Array:
+            for values, function in zip(arrays, functions, strict=True):
+                assembly.spread(values, function)
+            result = np.empty_like(arrays[0])
+            assembly.collect(dolfinx.fem.assemble_vector(form).array, result)
+            return result
 
         return assemble
 
@@ -80,8 +96,8 @@ class Assembled(Discretisation[Sparse]):
             return SparseCycle(self._hierarchy, self.facts.size.dimension, self.unknowns)
         return SparseBlock(self.operator(), self.mass, self._hierarchy)
 
-    def matrix_of(self, blocks: Mapping[tuple[str, str], Sparse]) -> PETSc.Mat:
-        rows = Fields.arrange({place: block.matrix for place, block in blocks.items()})
+    def matrix_of(self, rows: Sequence[Sequence[Sparse | None]]) -> PETSc.Mat:
+        rows = [[block and block.matrix for block in row] for row in rows]
         return self.unknowns.own(PETSc.Mat().createNest(rows, comm=self.unknowns.comm))
 
     def ritz_projection(self, formula: Formula) -> Array:
@@ -96,6 +112,15 @@ class Assembled(Discretisation[Sparse]):
 
     def function_space(self) -> tuple[Any, Gather]:
         return self._domain.space, self._to_vertices
+
+    def _assembler(self, form: Any, function: Any) -> Callable[[Array, Sparse], None]:
+        assembly, compiled = self.assembly, compile_form(form, self.assembly.comm)
+
+        def assemble(values: Array, result: Sparse) -> None:
+            assembly.spread(values, function)
+            assembly.assemble(compiled, result.matrix)
+
+        return assemble
 
 
 def _sweeps_level_by_level(config: Config) -> bool:

@@ -67,3 +67,17 @@ static void add_to_stencil(const lattice *grid, const tile *t, double parts[][CO
         add_at_corner(grid, t, corner, parts[corner][edge], (field){own, own + grid->count * grid->length});
   }
 }
+
+INLINE void clear_axis_edges(double parts[][CORNERS][TILE]) {
+  for (int corner = 0; corner < CORNERS; corner++)
+    for (int edge = 1; edge < CORNERS; edge *= 2) memset(parts[corner][edge], 0, sizeof **parts);
+}
+
+/* One simplex's stiffness times a weight. */
+INLINE void add_to_path(const int path[N], const double conductances[], double weight, int k,
+                        double parts[][CORNERS][TILE]) {
+  UNROLLED (int a = 0; a < DIMENSION; a++) {
+    const int edge = path[a + 1] - path[a];
+    parts[path[a]][edge][k] += conductances[edge >> 1] * weight;
+  }
+}

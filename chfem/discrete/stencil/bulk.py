@@ -107,17 +107,54 @@ class PolynomialBulk:
         result.terms = ((1.0, self._curvature),)
 
 
-class Diffusion:
+class WeightedStiffness:
+    """Sets an operator to (c ∇u, ∇v), for the P1 function c."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self._bricks = _Bricks(lattice)
+        self._kernel, self._tables = self._load(lattice)
+        self._stencil = Stencil(lattice.zeros(1 << lattice.dimension), Edges.AXES)
+
+    def __call__(self, values: Array, result: Sum) -> None:
+        arguments = (*map(address, self._tables), self._bricks.with_ghosts(values))
+        self._bricks.assemble(self._kernel, *arguments, into=self._stencil)
+        result.terms = ((1.0, self._stencil),)
+
+    def _load(self, lattice: Lattice) -> tuple[Callable, list[Array]]:
+        return kernels("coefficients", lattice).add_weighted, [conductances(lattice)]
+
+
+class Diffusion(WeightedStiffness):
     """Sets an operator to (m(φ) ∇u, ∇v), by the quadrature of the forms."""
 
     def __init__(self, lattice: Lattice, mobility: ScalarFunction) -> None:
-        self._bricks = _Bricks(lattice)
-        self._tables = simplex(lattice.dimension).mobility_points, conductances(lattice)
-        definitions = (f"-DMOBILITY={mobility.to_c()}", f"-DPOINTS={len(self._tables[0])}")
-        self._kernel = kernels("mobility", lattice, *definitions).add_diffusion
-        self._stencil = Stencil(lattice.zeros(1 << lattice.dimension), Edges.AXES)
+        self._mobility = mobility
+        super().__init__(lattice)
 
-    def __call__(self, phi: Array, result: Sum) -> None:
-        arguments = (*map(address, self._tables), self._bricks.with_ghosts(phi))
-        self._bricks.assemble(self._kernel, *arguments, into=self._stencil)
-        result.terms = ((1.0, self._stencil),)
+    def _load(self, lattice: Lattice) -> tuple[Callable, list[Array]]:
+        points = simplex(lattice.dimension).mobility_points
+        definitions = (f"-DMOBILITY={self._mobility.to_c()}", f"-DPOINTS={len(points)}")
+        return kernels("mobility", lattice, *definitions).add_diffusion, [
+            points,
+            conductances(lattice),
+        ]
+
+
+class GradientProduct:
+    """Gives (∇u·∇v, ψ)."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self._lattice, self._conductances = lattice, conductances(lattice)
+        self._first, self._second = _Bricks(lattice), _Bricks(lattice)  # for two sets of ghosts
+        self._kernel = kernels("coefficients", lattice).add_gradient_product
+
+    def __call__(self, u: Array, v: Array) -> Array:
+        own, ghosts = np.split(self._lattice.zeros(), [self._lattice.count])
+        fields = (
+            self._first.with_ghosts(u),
+            self._second.with_ghosts(v),
+            _Field(address(own), address(ghosts)),
+        )
+        self._kernel(ctypes.byref(self._first), address(self._conductances), *fields)
+        self._lattice.halo.add_to_owners(ghosts, own)
+        return own.ravel()

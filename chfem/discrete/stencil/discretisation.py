@@ -1,6 +1,6 @@
 """A box's operators as stencils."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import closing
 from functools import cached_property
 from math import comb, prod
@@ -13,9 +13,14 @@ from petsc4py import PETSc
 from chfem.config import Config
 from chfem.config.formula import Formula
 from chfem.discrete.discretisation import Discretisation, Piece
-from chfem.discrete.fields import Array, Fields
+from chfem.discrete.fields import Array
 from chfem.discrete.stencil import stencils
-from chfem.discrete.stencil.bulk import Diffusion, PolynomialBulk
+from chfem.discrete.stencil.bulk import (
+    Diffusion,
+    GradientProduct,
+    PolynomialBulk,
+    WeightedStiffness,
+)
 from chfem.discrete.stencil.cycle import Cycle, Hierarchy
 from chfem.discrete.stencil.lattice import Axis, Lattice
 from chfem.discrete.stencil.operators import Sum, matrix_of
@@ -32,7 +37,7 @@ class Stencils(Discretisation[Sum]):
     def __init__(self, config: Config, comm: MPI.Comm) -> None:
         assert config.mesh.size is not None
         size = MeshSize.of_box(config.mesh)
-        refuse_unless_it_fits(size, "mesh.cells", comm, "stencil")
+        refuse_unless_it_fits(size, "mesh.cells", comm, "stencil", len(config.starts))
         self._config, self._box = config, Box.of(config.mesh).refined(config.mesh.refine)
         box, bounds = self._box, np.zeros((2, 3))
         bounds[1, : size.dimension] = config.mesh.size
@@ -74,12 +79,18 @@ class Stencils(Discretisation[Sum]):
     def diffusion(self, mobility: ScalarFunction) -> Diffusion:
         return Diffusion(self._lattice, mobility)
 
+    def weighted_stiffness(self) -> WeightedStiffness:
+        return WeightedStiffness(self._lattice)
+
+    def gradient_product(self) -> GradientProduct:
+        return GradientProduct(self._lattice)
+
     def block(self, with_cycle: bool) -> Cycle:
         assert with_cycle
         return Cycle(self._hierarchy, self._config.solver.sweeps, self.unknowns)
 
-    def matrix_of(self, blocks: Mapping[tuple[str, str], Sum]) -> PETSc.Mat:
-        return self.unknowns.own(matrix_of(self._lattice, Fields.arrange(blocks)))
+    def matrix_of(self, rows: Sequence[Sequence[Sum | None]]) -> PETSc.Mat:
+        return self.unknowns.own(matrix_of(self._lattice, rows))
 
     def ritz_projection(self, formula: Formula) -> Array:
         from chfem.discrete.assembled.discretisation import Assembled

@@ -16,10 +16,7 @@ INLINE void in_brick(const double points[][N + 1], const double conductances[], 
       const double m = mobility(phi);
       mean += points[q][N] * (m > 0 ? m : 0); /* also where it is NaN */
     }
-    UNROLLED (int a = 0; a < DIMENSION; a++) {
-      const int edge = path[a + 1] - path[a];
-      parts[path[a]][edge][k] += conductances[edge >> 1] * mean;
-    }
+    add_to_path(path, conductances, mean, k, parts);
   }
 }
 
@@ -27,8 +24,7 @@ void add_diffusion(const bricks *all, const double points[][N + 1], const double
                    field phi, const stencil *result) {
   double parts[CORNERS][CORNERS][TILE];
   for (tile t = {0}; next_tile(all, &t, phi, 0);) {
-    for (int corner = 0; corner < CORNERS; corner++)
-      for (int edge = 1; edge < CORNERS; edge *= 2) memset(parts[corner][edge], 0, sizeof **parts);
+    clear_axis_edges(parts);
     VECTORISED (int k = 0; k < t.padded; k++) in_brick(points, conductances, &t, k, parts);
     add_to_stencil(all->grid, &t, parts, result, 0);
   }

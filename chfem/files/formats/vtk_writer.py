@@ -82,7 +82,7 @@ def _write(path: Path, kind: str, grid: str, piece: str, sections: dict[str, Arr
     lines = [_opening(kind), f"<{kind}{grid}><Piece {piece}>"]
     offset = 0
     for section, arrays in sections.items():
-        lines.append(f"<{section}{_active_scalars(section)}>")
+        lines.append(f"<{section}{_active_scalars(arrays) if section == 'PointData' else ''}>")
         for name, array in arrays.items():
             lines.append(
                 f'<DataArray {_describe(name, array)} format="appended" offset="{offset}"/>'
@@ -110,7 +110,7 @@ def _in_3d(extent: Extent) -> str:
 
 def _listed_point_data(point_data: Arrays) -> list[str]:
     arrays = (f"<PDataArray {_describe(name, array)}/>" for name, array in point_data.items())
-    return [f"<PPointData{_active_scalars('PointData')}>", *arrays, "</PPointData>"]
+    return [f"<PPointData{_active_scalars(point_data)}>", *arrays, "</PPointData>"]
 
 
 def _opening(kind: str) -> str:
@@ -120,8 +120,8 @@ def _opening(kind: str) -> str:
     )
 
 
-def _active_scalars(section: str) -> str:
-    return ' Scalars="phi"' if section == "PointData" else ""
+def _active_scalars(point_data: Arrays) -> str:
+    return f' Scalars="{next(iter(point_data))}"' if point_data else ""
 
 
 def _describe(name: str, array: NDArray[Any]) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 from chfem.files.lattice import Lattice
 from chfem.files.results.manifest import reading
 
-_MOST_BYTES_OF_XML = 10_000
+_MOST_BYTES_OF_XML = 10_000  # for each field
 _DATA_BEGIN = b'<AppendedData encoding="raw">\n_'
 
 
-def read_images(path: Path, names: tuple[str, ...]) -> tuple[Lattice, list[np.ndarray]]:
+def read_images(path: Path, names: tuple[str, ...]) -> tuple[Lattice, dict[str, np.ndarray]]:
     """The lattice, and the named fields in the order of its points."""
     with reading(path):
         image = _find(ElementTree.parse(path).getroot(), "PImageData")
@@ -30,12 +30,12 @@ def read_images(path: Path, names: tuple[str, ...]) -> tuple[Lattice, list[np.nd
             is_filled[slab] = True
         if not is_filled.all():
             raise ValueError("its pieces do not fill the box")
-    return lattice, [field.ravel() for field in fields.values()]
+    return lattice, {name: field.ravel() for name, field in fields.items()}
 
 
 def _read_slab(path: Path, extent: list[tuple[int, int]], parts: dict[str, np.ndarray]) -> None:
     with reading(path), path.open("rb") as file:
-        xml, begin, _ = file.read(_MOST_BYTES_OF_XML).partition(_DATA_BEGIN)
+        xml, begin, _ = file.read(_MOST_BYTES_OF_XML * len(parts)).partition(_DATA_BEGIN)
         root = ElementTree.fromstring(xml + b"</VTKFile>")
         if _extent(_find(root, "ImageData/Piece").attrib["Extent"]) != extent:
             raise ValueError("it holds another part of the box than its .pvti file says")

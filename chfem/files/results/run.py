@@ -10,6 +10,7 @@ import numpy as np
 
 from chfem.errors import InputError
 from chfem.files.results.manifest import read_manifest, reading
+from chfem.files.results.phases import Field, Levels, find_levels
 from chfem.files.results.snapshot import Snapshot, read_snapshot
 
 if TYPE_CHECKING:
@@ -36,6 +37,11 @@ class Result:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.info: dict[str, Any] = read_manifest(folder / "run.json")
+        with reading(folder / "run.json"):
+            self.fields = [
+                Field(each["name"], each["conserved"], each["family"])
+                for each in self.info.get("fields") or []
+            ] or [Field("phi", conserved=True, family=None)]
         self._snapshots = _read_snapshot_list(folder / "fields.pvd")
         self.history: dict[str, np.ndarray] = _read_history(folder / "history.csv")
 
@@ -65,9 +71,51 @@ class Result:
         wells = (self.info.get("model") or {}).get("wells")
         return (wells[0], wells[1]) if wells else None
 
+    @property
+    def has_named_fields(self) -> bool:
+        """Whether the config has `fields`, so that columns and point data carry their names."""
+        return bool(self.info.get("fields"))
+
+    def column(self, kind: str, name: str) -> np.ndarray:
+        """The history of a field's mass, min or max."""
+        has_own = self.has_named_fields and len(self.history["time"])
+        with reading(self.folder / "history.csv"):
+            return self.history[f"{kind}_{name}" if has_own else kind]
+
+    @cached_property
+    def extremes(self) -> dict[str, np.ndarray]:
+        """Each field's least and greatest value over time, of shape (2, times)."""
+        found = {
+            field.name: np.array([self.column(kind, field.name) for kind in ("min", "max")])
+            for field in self.fields
+        }
+        # A running job's history can lag behind its last snapshot.
+        if len(self.times) and not np.any(self.history["time"] >= self.times[-1]):
+            last = self.snapshot().fields
+            for name, each in found.items():
+                found[name] = np.column_stack([each, [last[name].min(), last[name].max()]])
+        return found
+
+    @cached_property
+    def levels(self) -> dict[str, Levels]:
+        """Each field's values in its two phases, as far as the run has shown them."""
+        if not (len(self.times) or len(self.history["time"])):
+            raise InputError(f"{self.folder} has no values yet. Wait for the run to start.")
+        return find_levels(self.fields, self.extremes)
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether there is one field, and that conserved."""
+        return len(self.fields) == 1 and self.fields[0].conserved
+
     @cached_property
     def threshold(self) -> float:
-        """The phi that divides the phases: midway between the wells, or else the mean of phi."""
+        """The phi that divides the phases: midway between the wells, or else the mean of phi.
+
+        In a run that is not binary, it is midway between the first field's `levels`.
+        """
+        if not self.is_binary:
+            return self.levels[self.fields[0].name].middle
         if self.wells:
             return sum(self.wells) / 2
         if len(self.history["mass"]):
@@ -82,7 +130,9 @@ class Result:
                 f"{self.folder} has {count} snapshots, so none has the index {index}. "
                 "The result's `times` lists them."
             )
-        return read_snapshot(*self._snapshots[index])
+        names = tuple(name for field in self.fields for name in (field.name, f"mu_{field.name}"))
+        time, path = self._snapshots[index]
+        return read_snapshot(time, path, names if self.has_named_fields else ("phi", "mu"))
 
 
 def open_run(folder: str | PathLike[str]) -> Result:

@@ -1,9 +1,10 @@
 """The mesh and the fields at one time, merged from the pieces that the ranks wrote."""
 
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 from xml.etree import ElementTree
 from xml.parsers import expat
 
@@ -24,12 +25,23 @@ class Snapshot:
     def __init__(
         self, time: float, points: np.ndarray, cells: np.ndarray, phi: np.ndarray, mu: np.ndarray
     ) -> None:
-        self.time, self.phi, self.mu = time, phi, mu
+        self.time = time
+        self._hold({"phi": phi, "mu": mu})
         self.points = points  # (points, 3)
         self.cells = cells  # (cells, 3 or 4), rows of `points`
 
     def __repr__(self) -> str:
         return f"Snapshot(time={self.time!r})"
+
+    def _hold(self, fields: dict[str, np.ndarray]) -> Self:
+        """Each field comes before its mu. `phi` and `mu` are the first field's."""
+        self.fields = fields
+        self.phi, self.mu, *_ = fields.values()
+        return self
+
+    def with_phi(self, values: np.ndarray) -> Self:
+        """The same mesh with these values as `phi`, for what draws or measures one field."""
+        return copy(self)._hold({"phi": values, "mu": self.mu})
 
     @property
     def dimension(self) -> int:
@@ -47,7 +59,7 @@ class Snapshot:
         return self.dimension == 2 and bool(np.ptp(self.bounds[:, 2]) == 0)
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
-        """A pyvista mesh with the point data `phi` and `mu`."""
+        """A pyvista mesh with all of `fields` as point data."""
         try:
             import pyvista
         except ImportError as error:
@@ -63,8 +75,8 @@ class Snapshot:
             cells[inverted] = cells[inverted][:, [1, 0, 2, 3]]
         kind = pyvista.CellType.TETRA if self.dimension == 3 else pyvista.CellType.TRIANGLE
         grid = pyvista.UnstructuredGrid({kind: cells}, self.points)
-        grid.point_data["phi"] = self.phi
-        grid.point_data["mu"] = self.mu
+        for name, values in self.fields.items():
+            grid.point_data[name] = values
         return grid
 
 
@@ -72,7 +84,8 @@ class LatticeSnapshot(Snapshot):
     """One that was written as vti. Its points and cells are made only when asked for."""
 
     def __init__(self, time: float, lattice: Lattice, phi: np.ndarray, mu: np.ndarray) -> None:
-        self.time, self.lattice, self.phi, self.mu = time, lattice, phi, mu
+        self.time, self.lattice = time, lattice
+        self._hold({"phi": phi, "mu": mu})
 
     @cached_property
     def points(self) -> np.ndarray:  # type: ignore[override]
@@ -96,14 +109,14 @@ class LatticeSnapshot(Snapshot):
         return self.phi.reshape(self.lattice.shape)
 
 
-def read_snapshot(time: float, path: Path) -> Snapshot:
+def read_snapshot(time: float, path: Path, names: tuple[str, ...]) -> Snapshot:
     if path.suffix == ".pvti":
-        lattice, fields = read_images(path, ("phi", "mu"))
-        return LatticeSnapshot(time, lattice, *fields)
-    return _merge_pieces(time, path)
+        lattice, fields = read_images(path, names)
+        return LatticeSnapshot(time, lattice, fields[names[0]], fields[names[1]])._hold(fields)
+    return _merge_pieces(time, path, names)
 
 
-def _merge_pieces(time: float, path: Path) -> Snapshot:
+def _merge_pieces(time: float, path: Path, names: tuple[str, ...]) -> Snapshot:
     """Read the pieces that a .pvtu file lists, keeping one copy of each shared point."""
     from chfem.files.formats.vtu import read_vtu  # here, as it is slow to import
 
@@ -122,11 +135,12 @@ def _merge_pieces(time: float, path: Path) -> Snapshot:
             for block in piece.blocks
         ]
         points = np.concatenate([piece.points for piece in pieces])[first_copy]
-        phi, mu = (
-            np.concatenate([piece.point_data[name].ravel() for piece in pieces])[first_copy]
-            for name in ("phi", "mu")
-        )
-        return Snapshot(time, points, np.concatenate(cells), phi, mu)
+        fields = {
+            name: np.concatenate([piece.point_data[name].ravel() for piece in pieces])[first_copy]
+            for name in names
+        }
+        phi, mu, *_ = fields.values()
+        return Snapshot(time, points, np.concatenate(cells), phi, mu)._hold(fields)
 
 
 def _has_cells(path: Path) -> bool:

@@ -1,0 +1,1 @@
+"""The equations of forms/several.py, on any discretisation."""

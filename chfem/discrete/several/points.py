@@ -1,0 +1,69 @@
+"""Formulas in the fields, compiled into one loop over the vertices."""
+
+import ctypes
+import struct
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from chfem.config.tree import Tree
+from chfem.discrete.fields import Array
+from chfem.discrete.unknowns import Unknowns
+from chfem.model.c_code import statements
+from chfem.system.compiler import load_library
+from chfem.system.parallel import together
+
+
+class PointKernel:
+    """`inputs` name the rows of each array that it will be given. `numbers` are single values."""
+
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        trees: Sequence[Tree],
+        inputs: Sequence[Sequence[str]],
+        numbers: Sequence[str] = (),
+    ) -> None:
+        self._size, self._count = unknowns.local_count, len(trees)
+        self._rows = [len(names) for names in inputs]
+        names = [name for group in inputs for name in group]
+        variables: Mapping[str, str] = {
+            **{name: f"IN({row})" for row, name in enumerate(names)},
+            **{name: f"NUMBER({index})" for index, name in enumerate(numbers)},
+        }
+        lines, results = statements(trees, variables)
+        # Everything is read before anything is written, so a result may replace an input.
+        body = lines + "".join(f"const double r{row}={code};" for row, code in enumerate(results))
+        body += "".join(f"OUT({row})=r{row};" for row in range(len(trees)))
+        sizes = {"INPUTS": len(names), "OUTPUTS": len(trees), "NUMBERS": len(numbers), "BODY": body}
+        with together(unknowns.comm):
+            flags = (f"-D{name}={value}" for name, value in sizes.items())
+            self._kernel = load_library(Path(__file__).with_name("points.c"), *flags).at_points
+
+    def __call__(self, *arrays: Array, numbers: Sequence[float] = ()) -> Array:
+        """A row for each formula."""
+        result = np.empty((self._count, self._size))
+        self.into([(result, self._count)], arrays, numbers)
+        return result
+
+    def into(
+        self,
+        results: Sequence[tuple[Array, int]],
+        arrays: Sequence[Array],
+        numbers: Sequence[float] = (),
+    ) -> None:
+        """`results` are arrays with their numbers of rows."""
+        inputs, outputs = (
+            self._pointers(list(zip(arrays, self._rows, strict=True))),
+            self._pointers(results),
+        )
+        self._kernel(
+            ctypes.c_int64(self._size), inputs, outputs, struct.pack(f"{len(numbers)}d", *numbers)
+        )
+
+    def _pointers(self, arrays: Sequence[tuple[Array, int]]) -> bytes:
+        assert all(a.flags.c_contiguous and a.size == rows * self._size for a, rows in arrays)
+        starts = [(array.ctypes.data, rows) for array, rows in arrays]
+        places = [start + 8 * self._size * row for start, rows in starts for row in range(rows)]
+        return struct.pack(f"{len(places)}P", *places)

@@ -1,0 +1,1 @@
+"""Solving a step of several fields."""

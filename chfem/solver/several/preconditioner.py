@@ -1,0 +1,135 @@
+"""Preconditioners for several fields: each field's own blocks, or the whole matrix."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from chfem.discrete.discretisation import Discretisation
+from chfem.discrete.fields import Array, Fields
+from chfem.discrete.several.system import SeveralFields
+from chfem.solver import presets, scaling
+from chfem.solver.method import Method
+
+_LEAST_WEIGHT = 1e-3  # of the second block's mass, where there is no κ to keep it regular
+
+
+class FieldByField:
+    """A PETSc preconditioner: two cycles for a conserved field as in `FactoredSchur`, and one for
+    any other. It leaves out the coupling between fields, which is bounded on any mesh.
+
+    For `minres` it is block diagonal.
+    """
+
+    def __init__(
+        self, discretisation: Discretisation, system: SeveralFields, method: Method
+    ) -> None:
+        self._system, self._unknowns, self._preset = system, system.unknowns, method.preset
+        self._blocks = {part: discretisation.block(method.has_own_cycle) for part in system.parts}
+        self._solvers: list[PETSc.KSP] = []
+        self._weights: dict[int, scaling.Weights] = {}
+        self._right_side, self._z = np.empty((2, system.unknowns.local_count))
+        self.matrix = system.jacobian
+
+    def attach(self, ksp: PETSc.KSP) -> None:
+        ksp.getPC().setPythonContext(self)
+        prefixes = dict(zip(("mu", "phi"), presets.BLOCK_PREFIXES[self._preset], strict=True))
+        for (part, _), block in self._blocks.items():
+            solver = self._unknowns.own(PETSc.KSP().create(self._unknowns.comm))
+            solver.setOptionsPrefix(ksp.getOptionsPrefix() + prefixes[part])
+            solver.setOperators(block.matrix)
+            solver.setFromOptions()
+            block.prepare(solver)
+            self._solvers.append(solver)
+
+    def build(self, u: Array) -> None:
+        system, unknowns = self._system, self._unknowns
+        for i, curvature in enumerate(np.maximum(system.local.curvatures(u), 0)):
+            if i in system.kept:
+                material = scaling.Material(
+                    system.tau, system.gamma, system.kappa((i, i)), system.mobility[i, i]
+                )
+                self._weights[i] = weights = scaling.fitted_weights(
+                    unknowns, material, np.inf, curvature
+                )
+                self._blocks["mu", i].build(weights.first, *system.multiple("mu", (i, i)), True)
+                mass = np.maximum(
+                    weights.second,
+                    _LEAST_WEIGHT * unknowns.mean(weights.second * np.ones_like(curvature)),
+                )
+            else:
+                mass = (curvature + system.drags[system.free.index(i)]) / system.gamma
+            self._blocks["phi", i].build(mass, *system.multiple("phi", (i, i)), True)
+        for solver in self._solvers:
+            solver.setUp()
+
+    def apply(self, pc: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
+        system, blocks = self._system, self._blocks
+        given, result = system.view_of(residual.array_r), system.view_of(correction.array_w)
+        potentials, fields = system.rows(given.phi), system.rows(result.phi)
+        balances, mus = (system.rows(each.mu, len(system.kept)) for each in (given, result))
+        if self._preset == "minres":
+            for i, f, mu in zip(system.kept, balances, mus, strict=True):
+                blocks["mu", i].solve(f, mu)
+            for i, (g, field) in enumerate(zip(potentials, fields, strict=True)):
+                blocks["phi", i].solve(g, field)
+            return
+        for i in system.free:
+            blocks["phi", i].solve(potentials[i], fields[i])
+            np.negative(fields[i], out=fields[i])
+        for i, f, mu in zip(system.kept, balances, mus, strict=True):
+            weights, right_side, z = self._weights[i], self._right_side, self._z
+            np.multiply(weights.coupling, f, out=right_side)
+            right_side += potentials[i]
+            blocks["phi", i].solve(right_side, z)
+            np.multiply(self._unknowns.weights, z, out=right_side)
+            right_side += f
+            blocks["mu", i].solve(right_side, mu)
+            np.multiply(weights.first, mu, out=fields[i])
+            fields[i] -= z
+
+    def view(self, pc: PETSc.PC, viewer: Any) -> None:
+        for solver in self._solvers:
+            solver.view(viewer)
+
+
+class WholeMatrix:
+    """For `lu`: the Jacobian's entries, but for those that come from κ's dependence on u."""
+
+    def __init__(self, discretisation: Discretisation, system: SeveralFields) -> None:
+        self._system, parts = system, system.parts
+        pairs = [(row, column) for row in parts for column in parts]
+        self._blocks = {
+            (row, column): discretisation.operator()
+            for row, column in pairs
+            if (row, column) in system.blocks or row[1] == column[1] or row[0] == column[0] == "phi"
+        }
+        self._nest = discretisation.matrix_of(Fields.arrange(self._blocks, parts))
+        self.matrix: PETSc.Mat | None = None
+
+    def attach(self, ksp: PETSc.KSP) -> None:
+        pass
+
+    def build(self, u: Array) -> None:
+        system, size = self._system, self._system.unknowns.local_count
+        # Point by point the fields are coupled by small matrices, found here column by column.
+        for column in system.parts:
+            unit, local = (system.view_of(np.zeros(len(system.parts) * size)) for _ in range(2))
+            self._row_of(unit, column)[:] = 1
+            system.local.add_product(u, unit, system.drags, system.gamma, local)
+            for row in system.parts:
+                if block := self._blocks.get((row, column)):
+                    block.clear()
+                    if (row, column) in system.blocks:
+                        block.assign(system.blocks[row, column])
+                    block.add_diagonal(self._row_of(local, row))
+        if self.matrix is None:
+            self.matrix = system.unknowns.own(self._nest.convert("aij", PETSc.Mat()))
+        else:
+            self._nest.convert("aij", self.matrix)
+
+    def _row_of(self, fields: Fields, part: tuple[str, int]) -> Array:
+        system, (name, i) = self._system, part
+        if name == "phi":
+            return system.rows(fields.phi)[i]
+        return system.rows(fields.mu, len(system.kept))[system.kept.index(i)]
