@@ -1,4 +1,4 @@
-"""What chfem wrote in format 1 opens and resumes. Never make format_1 anew: add a folder."""
+"""What chfem wrote in each format opens and resumes. Never make a sample anew: add a folder."""
 
 import json
 import shutil
@@ -35,6 +35,26 @@ def test_stored_checkpoint_resumes(tmp_path, folder, config):
     run(STORED / config, folder, resume=True, observers=[lambda state: seen.append(state.step)])
     assert seen == [4, 5, 6, 7, 8]
     run(STORED / config, tmp_path / "unbroken")
+    assert_same_run(folder, tmp_path / "unbroken")
+
+
+@pytest.mark.parametrize(
+    ("sample", "names"),
+    [
+        ("one_field", ["phi", "mu"]),
+        ("several_fields", ["c", "mu_c", "eta1", "mu_eta1", "eta2", "mu_eta2"]),
+    ],
+)
+def test_format_2_opens_and_resumes(tmp_path, sample, names):
+    stored = STORED.with_name("format_2") / sample
+    start = chfem.open_run(stored / "run").snapshot(0)
+    assert list(start.fields) == names
+    np.testing.assert_allclose(start.phi, 0.5 + 0.3 * np.cos(np.pi * start.points[:, 1]))
+
+    folder, seen = shutil.copytree(stored / "run", tmp_path / "run"), []
+    run(stored / "config.yaml", folder, resume=True, observers=[lambda s: seen.append(s.step)])
+    assert seen[0] == 4
+    run(stored / "config.yaml", tmp_path / "unbroken")
     assert_same_run(folder, tmp_path / "unbroken")
 
 
