@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from benchmarks import chart
+from benchmarks import fields as fields_part
 from benchmarks import release as release_part
 from benchmarks import steps as steps_part
 from benchmarks.cases import ACCURACIES, CASES
@@ -22,6 +23,7 @@ from benchmarks.store import Store
 PRESETS = ("minres", "schur")
 MULTIGRIDS = ("geometric", "gamg", "hypre")
 SCALING_TABLES = ("2d", "3d", "ranks", "iterations", "memory", "snapshot")
+FIELDS_TABLES = ("race", "iterations", "grains")
 LARGE_TABLES = ("ranks-3d", "resume")
 POSITIVE = click.IntRange(min=1)
 SEVERAL = click.IntRange(min=2)
@@ -167,6 +169,23 @@ def pfhub(
         path = common["output"] / f"{name}.png"
         chart.draw(CASES[name], records, path)
         click.echo(f"wrote {path}", err=True)
+
+
+@benchmark.command()
+@choices("--table", "tables", (*FIELDS_TABLES, "reference"), default=FIELDS_TABLES)
+@click.option("--newton-until", type=click.Choice([*map(str, fields_part.TIMES)]), default="2")
+@bench_options
+def fields(tables: tuple[str, ...], newton_until: str, **common: Any) -> None:
+    """PFHub 2b beside py-pde and Newton + LU, on finer meshes, and many order parameters."""
+    bench = open_bench(**common)
+    makers: dict[str, Callable[[], None]] = {
+        "race": lambda: fields_part.race(bench, float(newton_until)),
+        "iterations": lambda: fields_part.iterations(bench),
+        "grains": lambda: fields_part.order_parameters(bench),
+        "reference": fields_part.reference,
+    }
+    for table in tables:
+        makers[table]()
 
 
 @benchmark.command()

@@ -55,6 +55,9 @@ class Spectral:
         self.trial = (
             self.decay * decayed + early * first + middle * (second + third) + late * fourth
         )
+        return self._energy()
+
+    def _energy(self) -> float:
         bulk = spinodal.density(idctn(self.trial, norm="ortho"))
         return float(np.mean(bulk + KAPPA / 2 * self.wave_squared * self.trial**2) * self.volume)
 
