@@ -95,13 +95,13 @@ def _fixed_steps(cells: int, size: float, count: int) -> list[str]:
 def iterations(bench: Bench) -> None:
     counts = {}
     for cells in (64, 128, 256, 512):
-        record = bench.time(f"2b-iterations-{cells}", RIPENING, _fixed_steps(cells, 0.1, 5))
+        record = bench.time(f"2b-iterations-{cells}", RIPENING, _fixed_steps(cells, 0.005, 5))
         counts[cells] = record["krylov_per_step"] / record["newton_per_step"]
     rows = [
         {"mesh": mesh_name([cells] * 2), "Krylov per Newton": count, "ratio": count / counts[64]}
         for cells, count in counts.items()
     ]
-    print_table("PFHub 2b on finer meshes", rows, "Five steps of 0.1 with `bdf2`.")
+    print_table("PFHub 2b on finer meshes", rows, "Five steps of 0.005 with `bdf2`.")
 
 
 def order_parameters(bench: Bench) -> None:

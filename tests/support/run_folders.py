@@ -58,7 +58,7 @@ def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1),
     """
     points, cells = mesh
     (folder / "fields").mkdir(parents=True)
-    rows, entries = [HEADER], []
+    rows, entries, named = [HEADER], [], {}
     for step, (time, field) in enumerate(fields.items()):
         values = field(points)
         named = values if isinstance(values, dict) else {}
