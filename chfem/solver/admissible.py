@@ -26,11 +26,11 @@ class Admissible:
         np.clip(phi, lowest, highest, out=phi)
         return excess > 0
 
-    def restore_mass(self, phi: Array) -> None:
-        """Remove the small error in the mass that an inexact linear solve leaves."""
-        missing = self.mean - self._unknowns.mean(phi)
-        if self._barrier is None:
-            phi += missing
-            return
-        room = self._barrier.room(phi)
-        phi += room * np.clip(missing / (self._unknowns.mean(room) or 1.0), -0.5, 0.5)
+    def restore_mass(self, phi: Array) -> Array | float:
+        """Remove the small error in the mass that an inexact solve leaves. Returns the shift."""
+        shift: Array | float = self.mean - self._unknowns.mean(phi)
+        if self._barrier is not None:
+            room = self._barrier.room(phi)
+            shift = room * np.clip(shift / (self._unknowns.mean(room) or 1.0), -0.5, 0.5)
+        phi += shift
+        return shift

@@ -44,7 +44,7 @@ class Iterate:
     phi_start: Array  # the state before this time step
     phi: Array
     last_iterations: int  # that the last time step took
-    update: Array  # the last one, as the linear solver gave it
+    update: Array  # the last one, as the linear solver gave it, shifted to the mass
     force_before_update: Array
     verdict: Verdict | None
     bend: float = 0.0  # how far an edge of the domain has turned φ aside from that
@@ -207,7 +207,8 @@ class PreconditionedErrorTest(ErrorTest):
         linear_error = ksp.getResidualNorm() / self._norm_per_error(ksp) + iterate.bend
         noise = self._round_off(solution_norm, system.model.kappa / system.gamma)
         allowed = self._allowed_error() + noise
-        if snes.getIterationNumber() > _MANY_ITERATIONS:
+        # Under a verdict, updates that are all round-off would be taken for a stall.
+        if snes.getIterationNumber() > (1 if iterate.verdict else _MANY_ITERATIONS):
             allowed += self._round_off_in_flux(snes)
         if linear_error > allowed:
             return False

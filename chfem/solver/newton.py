@@ -160,9 +160,10 @@ class Newton(StepSolver):
         iterate, before, phi_update = self._iterate, Fields(x.array_r).phi, Fields(update.array).phi
         iterate.update = -phi_update
         iterate.phi = self._system.move(before, iterate.update)
-        self._admissible.restore_mass(iterate.phi)
         if self._system.barrier:
             iterate.bend = self._unknowns.norm_of([(1, iterate.phi), (-1, before), (1, phi_update)])
+        # The shift is no error: in a vast step it only takes out the round-off in τmKμ.
+        iterate.update += self._admissible.restore_mass(iterate.phi)
         np.subtract(before, iterate.phi, out=phi_update)
         return True
 

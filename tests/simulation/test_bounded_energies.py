@@ -153,7 +153,8 @@ def polymer_solution(chains):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_polymer_solution_reaches_its_dilute_phase(preset):
-    outcome = finished(polymer_solution(100), {"solver.preset": preset})
+    # Its two equal drops are unstable, and a loose solve's error would let one begin to grow.
+    outcome = finished(polymer_solution(100), {"solver.preset": preset, "solver.tolerance": 1e-7})
     assert outcome.min[-1] == pytest.approx(5.1e-10, rel=0.02)
     assert outcome.energy[-1] == pytest.approx(-0.33306, abs=1e-5)
 
