@@ -5,11 +5,12 @@ from chfem.config.export import dump_config, json_schema
 from chfem.config.fields import FieldConfig
 from chfem.config.initial import InitialConfig, Start
 from chfem.config.load import load_config
-from chfem.config.mesh import MeshConfig, WallConfig
+from chfem.config.mesh import MeshConfig
 from chfem.config.model import ModelConfig
 from chfem.config.output import CheckpointConfig, OutputConfig
 from chfem.config.root import Config
 from chfem.config.solving import SolverConfig, TimeConfig
+from chfem.config.walls import WallConfig
 
 __all__ = [
     "CheckpointConfig",

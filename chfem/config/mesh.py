@@ -1,4 +1,4 @@
-"""The sections that say where: the mesh and its walls."""
+"""The section that gives the mesh."""
 
 from typing import Annotated, Literal, Self
 
@@ -81,11 +81,3 @@ class MeshConfig(Section):
             raise SettingError("mesh.periodic", "a 2D box has no z axis; use x or y")
         self._resolve("size", (1.0,) * dimension)
         return self
-
-
-class WallConfig(Section):
-    """A wall that one phase prefers."""
-
-    contact_angle: Annotated[float, between(0, 180)] = Field(
-        description="In degrees, measured inside the upper phase; above 0 and below 180."
-    )

@@ -18,11 +18,12 @@ from chfem.config.coefficients import coefficient_matrix
 from chfem.config.document import Document
 from chfem.config.fields import FieldConfig, member_formulas, members, vocabulary_of
 from chfem.config.initial import InitialConfig, Start
-from chfem.config.mesh import AXES, MeshConfig, WallConfig
+from chfem.config.mesh import AXES, MeshConfig
 from chfem.config.model import ModelConfig
 from chfem.config.output import CheckpointConfig, OutputConfig
 from chfem.config.solving import SolverConfig, TimeConfig
 from chfem.config.values import Section, suggest, to_entries, to_number, whole
+from chfem.config.walls import WallConfig
 from chfem.errors import InputError, SettingError
 
 FORMAT = 2

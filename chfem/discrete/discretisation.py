@@ -91,7 +91,8 @@ class Discretisation(ABC, Generic[AnOperator]):
     stiffness: AnOperator
     mass_matrix: PETSc.Mat
     largest_wave_number_squared: float  # the size of K's diagonal over the weights
-    wetting: Array | None  # for each unknown, the sum over the walls of cos θ times its area
+    wall_areas: dict[str, Array]  # each unknown's share of each of the config's walls
+    wetting: Array | None  # the sum of those, each times its cos θ
 
     @abstractmethod
     def points(self) -> Array:

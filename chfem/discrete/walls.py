@@ -1,8 +1,11 @@
 """The wall energy that sets a contact angle, integrated at the vertices."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from chfem.config import WallConfig
 from chfem.discrete.fields import Array
 from chfem.errors import SettingError
 from chfem.model import Model
@@ -19,6 +22,12 @@ def require_two_phases(model: Model) -> tuple[tuple[float, float], float]:
             )
         raise SettingError("boundary", cause)
     return model.wells, model.surface_tension
+
+
+def wetting_of(walls: Mapping[str, WallConfig], areas: Mapping[str, Array]) -> Array | None:
+    angles = {name: wall.contact_angle for name, wall in walls.items() if wall.contact_angle}
+    terms = [np.cos(np.radians(angle)) * areas[name] for name, angle in angles.items()]
+    return np.sum(terms, axis=0) if terms else None
 
 
 class Walls:

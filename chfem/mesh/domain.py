@@ -1,13 +1,13 @@
 """The partitioned mesh, with all that the solver needs to know of its geometry."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from chfem.config import MeshConfig, WallConfig
-from chfem.mesh.blocks import BlockArray, own_block
+from chfem.config import MeshConfig
+from chfem.mesh.blocks import BlockArray, Ids, own_block
 from chfem.mesh.box import Box
 from chfem.mesh.chunk import MeshChunk, signed_sizes, simplex_sizes
 from chfem.mesh.levels import Coarsening
@@ -27,15 +27,13 @@ class Domain:
     A periodic mesh is held whole. `twin_ids` tells which vertices share one unknown.
     """
 
-    def __init__(
-        self, config: MeshConfig, boundary: Mapping[str, WallConfig], comm: MPI.Comm
-    ) -> None:
+    def __init__(self, config: MeshConfig, walls: Collection[str], comm: MPI.Comm) -> None:
         chunk, twins, self.coarsenings = _lay_out(config, comm)
         self.comm = comm
         bounds = chunk.bounds()
         size = chunk.size(twins) if config.cells is None else MeshSize.of_box(config)
         checksum = _checksum(chunk, bounds)
-        wetting = _wetting(chunk, boundary)
+        areas = [_areas(chunk, facets) for facets in chunk.named_walls(walls)]
 
         self.mesh = fenics.create_mesh(comm, chunk.points.local, chunk.cells)
         del chunk
@@ -51,8 +49,9 @@ class Domain:
         self.points: NDArray[np.float64] = self.mesh.geometry.x[order]
         self.ids = np.asarray(self.mesh.geometry.input_global_indices, dtype=np.int64)[order]
         self.twin_ids = self.ids if twins is None else twins.fetch(self.ids)
-        # For each vertex, the sum over the walls of cos θ times its share of the wall's area.
-        self.wetting = None if wetting is None else wetting.fetch(self.ids)
+        self.wall_areas = {
+            name: own.fetch(self.ids) for name, own in zip(walls, areas, strict=True)
+        }
 
         flat = self.points[:, : self.mesh.geometry.dim]
         batches = np.array_split(self.cells, len(self.cells) // _CELLS_PER_BATCH + 1)
@@ -97,16 +96,11 @@ def _lay_out(
     return chunk, twins, levels + (list(box.coarsenings()) if box else [])
 
 
-def _wetting(chunk: MeshChunk, boundary: Mapping[str, WallConfig]) -> BlockArray | None:
-    if not boundary:
-        return None
-    comm, size = chunk.points.comm, chunk.points.size
-    ids, weights = [], []
-    for facets, wall in zip(chunk.named_walls(boundary), boundary.values(), strict=True):
-        shares = simplex_sizes(chunk.points.fetch(facets)) / facets.shape[1]
-        ids.append(facets.ravel())
-        weights.append(np.repeat(np.cos(np.radians(wall.contact_angle)) * shares, facets.shape[1]))
-    return BlockArray.sum_of(comm, size, np.concatenate(ids), np.concatenate(weights))
+def _areas(chunk: MeshChunk, facets: Ids) -> BlockArray:
+    """Each vertex's share of a wall."""
+    corners = facets.shape[1]
+    shares = np.repeat(simplex_sizes(chunk.points.fetch(facets)) / corners, corners)
+    return BlockArray.sum_of(chunk.points.comm, chunk.points.size, facets.ravel(), shares)
 
 
 def _checksum(chunk: MeshChunk, bounds: NDArray[np.float64]) -> str:

@@ -19,6 +19,7 @@ from chfem.discrete.assembled.ritz import ritz_projection
 from chfem.discrete.discretisation import Discretisation, Piece
 from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Gather
+from chfem.discrete.walls import wetting_of
 from chfem.forms import scheme, several
 from chfem.mesh.blocks import Ids
 from chfem.mesh.domain import Domain
@@ -48,11 +49,11 @@ class Assembled(Discretisation[Sparse]):
         self.stiffness.matrix.getDiagonal(sums)
         self.largest_wave_number_squared = self.unknowns.norm(sums.array_r / weights)
         self._to_vertices = Gather(self.unknowns, assembly.numbers)
-        self.wetting = None
-        if domain.wetting is not None:
-            self.wetting = np.empty_like(weights)
-            is_owned = np.arange(len(domain.ids)) < domain.owned_count
-            assembly.collect(domain.wetting * is_owned, self.wetting)
+        self.wall_areas = {name: np.empty_like(weights) for name in config.boundary}
+        is_owned = np.arange(len(domain.ids)) < domain.owned_count
+        for name, areas in self.wall_areas.items():
+            assembly.collect(domain.wall_areas[name] * is_owned, areas)
+        self.wetting = wetting_of(config.boundary, self.wall_areas)
 
     def points(self) -> Array:
         return self._domain.points[self.assembly.vertices]

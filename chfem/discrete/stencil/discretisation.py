@@ -25,6 +25,7 @@ from chfem.discrete.stencil.cycle import Cycle, Hierarchy
 from chfem.discrete.stencil.lattice import Axis, Lattice
 from chfem.discrete.stencil.operators import Sum, matrix_of
 from chfem.discrete.unknowns import Gather, Unknowns
+from chfem.discrete.walls import wetting_of
 from chfem.mesh.blocks import Ids
 from chfem.mesh.box import Box
 from chfem.mesh.size import MeshFacts, MeshSize, refuse_unless_it_fits
@@ -61,7 +62,8 @@ class Stencils(Discretisation[Sum]):
         unknowns.weights = mass.at_points(lattice, 0).ravel()
         self.mass_matrix = unknowns.own(matrix_of(lattice, [[self.mass]]))
         self.largest_wave_number_squared = sum(2 / axis.spacing**2 for axis in axes)
-        self.wetting = self._wetting() if config.boundary else None
+        self.wall_areas = {name: self._areas_of(name) for name in config.boundary}
+        self.wetting = wetting_of(config.boundary, self.wall_areas)
 
     def points(self) -> Array:
         points = np.zeros((3, self._lattice.count, self._lattice.length))
@@ -116,7 +118,7 @@ class Stencils(Discretisation[Sum]):
     def function_space(self) -> tuple[Any, Gather]:
         from chfem.mesh.domain import Domain
 
-        domain = Domain(self._config.mesh, {}, self.unknowns.comm)
+        domain = Domain(self._config.mesh, (), self.unknowns.comm)
         return domain.space, self.gather(domain.twin_ids)
 
     @cached_property
@@ -128,25 +130,18 @@ class Stencils(Discretisation[Sum]):
         lattice = self._lattice
         return [np.arange(lattice.length)[None], *(place[:, None] for place in lattice.places)]
 
-    def _wetting(self) -> Array:
+    def _areas_of(self, wall: str) -> Array:
         lattice, places = self._lattice, self._places()
         total, sides = np.zeros((lattice.count, lattice.length)), lattice.dimension - 1
-        for name, wall in self._config.boundary.items():
-            normal = self._order.index("xyz".index(name[0]))
-            axis, others = lattice.axes[normal], np.delete(np.arange(sides + 1), normal)
-            in_wall = places[normal] == (axis.cells if name.endswith("max") else 0)
-            face = (
-                np.cos(np.radians(wall.contact_angle))
-                * stencils.brick_share(lattice)
-                / axis.spacing
+        normal = self._order.index("xyz".index(wall[0]))
+        axis, others = lattice.axes[normal], np.delete(np.arange(sides + 1), normal)
+        in_wall = places[normal] == (axis.cells if wall.endswith("max") else 0)
+        face = stencils.brick_share(lattice) / axis.spacing
+        for corner in np.ndindex(*(2,) * sides):
+            present = (
+                lattice.axes[a].has_brick(places[a] - up)
+                for a, up in zip(others, corner, strict=True)
             )
-            for corner in np.ndindex(*(2,) * sides):
-                present = (
-                    lattice.axes[a].has_brick(places[a] - up)
-                    for a, up in zip(others, corner, strict=True)
-                )
-                # A face's corner has a vertex's share of each simplex that meets it.
-                total += (
-                    prod(present, start=in_wall) * face / (sides + 1) / comb(sides, sum(corner))
-                )
+            # A face's corner has a vertex's share of each simplex that meets it.
+            total += prod(present, start=in_wall) * face / (sides + 1) / comb(sides, sum(corner))
         return total.ravel()
