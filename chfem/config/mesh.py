@@ -16,17 +16,20 @@ from chfem.config.values import (
 from chfem.errors import SettingError
 
 AXES = ("x", "y", "z")
+ON_THE_AXIS = "with mesh.symmetry, x = 0 is the axis and no wall; remove this"
 
-Cells = Annotated[tuple[Annotated[int, whole(1, 10**9)], ...], listed("[64, 64]", 2, 3)]
-Size = Annotated[tuple[Positive, ...], listed("[2, 1]", 2, 3)]
+# A bare number more likely means a square than a line.
+Cells = Annotated[tuple[Annotated[int, whole(1, 10**9)], ...], listed("[64, 64]", 1, 3, bare=False)]
+Size = Annotated[tuple[Positive, ...], listed("[2, 1]", 1, 3, bare=False)]
 Axis = Annotated[Literal["x", "y", "z"], choice(*AXES)]
+Symmetry = Annotated[Literal["cylindrical", "spherical"], choice("cylindrical", "spherical")]
 
 
 class MeshConfig(Section):
     """A box, given by `cells`, or a mesh from a `file`."""
 
     cells: Cells | None = Field(
-        default=None, description="Cells along each axis of a box: two numbers in 2D, three in 3D."
+        default=None, description="Cells along each axis of a box: a list of one, two or three."
     )
     size: Size | None = Field(
         default=None,
@@ -49,6 +52,11 @@ class MeshConfig(Section):
     )
     refine: Annotated[int, whole(0, 20)] = Field(
         default=0, description="How many times every edge of the mesh is halved."
+    )
+    symmetry: Symmetry | None = Field(
+        default=None,
+        description="Makes x the radius of a body of revolution: `cylindrical` in 1D or 2D, "
+        "`spherical` in 1D.",
     )
 
     @field_validator("periodic")
@@ -75,9 +83,25 @@ class MeshConfig(Section):
                 f"has {len(self.size)} numbers but mesh.cells has {dimension}; give one per axis"
             )
             raise SettingError("mesh.size", cause)
-        if dimension == 3 and self.diagonal == "crossed":
+        if dimension != 2 and self.diagonal == "crossed":
             raise SettingError("mesh.diagonal", "crossed is for 2D boxes only; use right")
-        if dimension == 2 and "z" in self.periodic:
-            raise SettingError("mesh.periodic", "a 2D box has no z axis; use x or y")
+        if lacking := [axis for axis in self.periodic if axis in AXES[dimension:]]:
+            cause = f"a {dimension}D box has no {lacking[0]} axis"
+            raise SettingError("mesh.periodic", f"{cause}; use {' or '.join(AXES[:dimension])}")
         self._resolve("size", (1.0,) * dimension)
+        return self
+
+    @model_validator(mode="after")
+    def _check_symmetry(self) -> Self:
+        if self.symmetry is None:
+            return self
+        if self.symmetry == "spherical" and len(self.cells or ()) != 1:
+            cause = "spherical needs a 1D box, such as cells: [200]; in 2D, use cylindrical"
+            raise SettingError("mesh.symmetry", cause)
+        if len(self.cells or ()) == 3:
+            cause = "cylindrical needs a mesh in 1D or 2D, and this box is 3D; remove an axis"
+            raise SettingError("mesh.symmetry", cause)
+        if "x" in self.periodic:
+            cause = "with mesh.symmetry, x is the radius and cannot be periodic; remove x"
+            raise SettingError("mesh.periodic", cause)
         return self

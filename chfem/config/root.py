@@ -18,7 +18,7 @@ from chfem.config.coefficients import coefficient_matrix
 from chfem.config.document import Document
 from chfem.config.fields import FieldConfig, member_formulas, members, vocabulary_of
 from chfem.config.initial import InitialConfig, Start
-from chfem.config.mesh import AXES, MeshConfig
+from chfem.config.mesh import AXES, ON_THE_AXIS, MeshConfig
 from chfem.config.model import ModelConfig
 from chfem.config.output import CheckpointConfig, OutputConfig
 from chfem.config.solving import SolverConfig, TimeConfig
@@ -149,9 +149,11 @@ class Config(Section):
         sides = [axis + end for axis in AXES[: len(self.mesh.cells)] for end in ("min", "max")]
         for name in self.boundary:
             if name not in sides:
-                close = None if name in ("zmin", "zmax") else suggest(name, sides)
+                close = None if name in ("ymin", "ymax", "zmin", "zmax") else suggest(name, sides)
                 advice = f"Did you mean {close}?" if close else f"It has {', '.join(sides)}"
                 raise SettingError(f"boundary.{name}", f"the box has no such side. {advice}")
+            if name == "xmin" and self.mesh.symmetry:
+                raise SettingError("boundary.xmin", ON_THE_AXIS)
             if name[0] in self.mesh.periodic:
                 cause = (
                     f"a periodic axis has no walls; remove this, or {name[0]} from mesh.periodic"
@@ -200,6 +202,8 @@ class Config(Section):
             mesh = "mesh.file" if self.mesh.file else "mesh.diagonal: crossed"
             cause = f"vti holds only the corners of a box's cells; with {mesh}, use vtu"
             raise SettingError("output.format", cause)
+        if self.output.format == "vti" and len(self.mesh.cells or ()) == 1:
+            raise SettingError("output.format", "vti is for boxes in 2D and 3D; in 1D, use vtu")
         return self
 
 

@@ -173,20 +173,21 @@ def choice(*options: str) -> Any:
     return BeforeValidator(convert)
 
 
-def listed(example: str, least: int, most: int) -> Any:
-    """Annotates a tuple. Where one item is enough, it needs no brackets."""
+def listed(example: str, least: int, most: int, bare: bool = True) -> Any:
+    """Annotates a tuple. Where one item is enough, it may come `bare`, without brackets."""
 
     def convert(value: Any) -> tuple:
         if isinstance(value, np.ndarray):
             value = value.tolist()
         if isinstance(value, list | tuple | range):
             items = value
-        elif least <= 1 and not isinstance(value, Mapping) and "," not in describe(value):
+        elif bare and least <= 1 and not isinstance(value, Mapping) and "," not in describe(value):
             items = [value]
         else:
             raise ValueError(f"expected a list such as {example}, not {describe(value)}")
         if not least <= len(items) <= most:
             wanted = f"{least} or {most}" if least == most - 1 else f"at most {most:,}"
+            wanted = f"{least} to {most}" if 0 < least < most - 1 else wanted
             wanted = str(most) if least == most else wanted
             raise ValueError(f"expected {wanted} values, as in {example}, not {len(items):,}")
         return tuple(items)

@@ -11,10 +11,11 @@ from chfem.discrete.fields import Array
 from chfem.discrete.start import add_noise, admit, check_starts, note_moved_start, values_at
 from chfem.discrete.walls import require_two_phases
 from chfem.errors import SettingError
+from chfem.forms.symmetry import weight
 from chfem.job.check_mixture import mixture_findings
 from chfem.job.progress import describe_steps
 from chfem.mesh.advice import mesh_warnings
-from chfem.mesh.chunk import MeshChunk, simplex_sizes
+from chfem.mesh.chunk import MeshChunk, body_volumes, simplex_sizes
 from chfem.mesh.size import MeshFacts, MeshSize, machine_memory
 from chfem.model import Mixture, Model, model_of
 from chfem.solver.method import choose_method
@@ -38,22 +39,23 @@ def report(config: Config) -> str:
 
 def _findings(config: Config) -> list[tuple[str, str]]:
     model = model_of(config)
-    size, volume, points = _box(config) if config.mesh.file is None else _mesh_file(config)
-    bounds = np.stack([points.min(axis=0), points.max(axis=0)])
+    mesh, points = _box(config) if config.mesh.file is None else _mesh_file(config)
+    bounds = mesh.bounds
     rows = _start(config, model, points, bounds)
     if isinstance(model, Mixture):
-        return _several_findings(config, model, MeshFacts(size, volume, bounds, None, ()), rows)
+        return _several_findings(config, model, mesh, rows)
     if config.boundary:
         require_two_phases(model)
     (phi,) = rows
     warnings = step_warnings(config, model, phi, bounds, MPI.COMM_SELF)
-    for warning in mesh_warnings(config, model, size, volume) + warnings:
+    for warning in mesh_warnings(config, model, mesh) + warnings:
         logger.warning(warning)
-    step = first_step(config.time, model, float(np.ptp(bounds, axis=0).max()))
+    step = first_step(config.time, model, mesh.extent)
+    mean = float(np.average(phi, weights=weight(config.mesh.symmetry, points[:, 0])))
     return [
-        *_model_findings(model, float(phi.mean()), size.cell_width(volume)),
-        ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {phi.mean():.4g}"),
-        *_costs(config, size, step, None),
+        *_model_findings(model, mean, mesh.cell_width),
+        ("start", f"{phi.min():.4g} to {phi.max():.4g}, mean {mean:.4g}"),
+        *_costs(config, mesh, step, None),
     ]
 
 
@@ -73,18 +75,17 @@ def _start(config: Config, model: Model | Mixture, points: Array, bounds: Array)
 def _several_findings(
     config: Config, mixture: Mixture, mesh: MeshFacts, values: Array
 ) -> list[tuple[str, str]]:
-    size, volume = mesh.size, mesh.volume
-    findings = mixture_findings(config, mixture, values, size.cell_width(volume))
+    findings = mixture_findings(config, mixture, values, mesh.cell_width)
     for warning in mixture_warnings(config, mixture, values, mesh, MPI.COMM_SELF):
         logger.warning(warning)
     step = first_step_at(config.time, mixture.fastest_rate(values, mesh.extent))
-    return findings + _costs(config, size, step, mixture)
+    return findings + _costs(config, mesh, step, mixture)
 
 
 def _costs(
-    config: Config, size: MeshSize, step: float, mixture: Mixture | None
+    config: Config, mesh: MeshFacts, step: float, mixture: Mixture | None
 ) -> list[tuple[str, str]]:
-    method = choose_method(config, mixture is not None)
+    size, method = mesh.size, choose_method(config, mixture is not None)
     memory, unknowns = size.memory(method.operators), size.unknowns
     if mixture is not None:
         memory = size.memory(method.operators, fields=len(mixture.names))
@@ -98,7 +99,10 @@ def _costs(
     )
     about = "about " if config.mesh.file and config.mesh.refine else ""
     with_lu = ", and the LU factors" if method.multigrid is None else ""
+    is_endless = size.dimension == 1 and config.mesh.symmetry == "cylindrical"
+    body = "per unit length" if is_endless else "in the whole body"
     return [
+        *([("volume", f"{mesh.volume:.6g} {body}")] if config.mesh.symmetry else []),
         ("cells", f"{size.cells:,}"),
         ("unknowns", f"{about}{unknowns:,}"),
         ("steps", steps),
@@ -139,8 +143,8 @@ def _well(phase: float, model: Model) -> str:
     return f"{phase:.6g}"
 
 
-def _box(config: Config) -> tuple[MeshSize, float, Array]:
-    """The box's size, its volume, and its vertices or an even sample of them."""
+def _box(config: Config) -> tuple[MeshFacts, Array]:
+    """The box, and its vertices or an even sample of them."""
     mesh = config.mesh
     assert mesh.cells is not None and mesh.size is not None
     most = round(_MOST_SAMPLES ** (1 / len(mesh.cells)))
@@ -149,16 +153,26 @@ def _box(config: Config) -> tuple[MeshSize, float, Array]:
         for count, length in zip(mesh.cells, mesh.size, strict=True)
     ]
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
-    return MeshSize.of_box(mesh), math.prod(mesh.size), _in_3d(points)
+    sizes, radii = np.array([math.prod(mesh.size)]), np.array([[0, mesh.size[0]]])
+    return _described(config, MeshSize.of_box(mesh), points, sizes, radii)
 
 
-def _mesh_file(config: Config) -> tuple[MeshSize, float, Array]:
+def _mesh_file(config: Config) -> tuple[MeshFacts, Array]:
     chunk = MeshChunk.read(MPI.COMM_SELF, config.mesh)
-    chunk.named_walls(config.boundary)
+    chunk.wall_areas(config.boundary, config.mesh.symmetry)
     points = chunk.points.local
     size = chunk.size(chunk.twins(config.mesh.periodic)).refined(config.mesh.refine)
-    return size, float(simplex_sizes(points[chunk.cells]).sum()), _in_3d(points)
+    corners = points[chunk.cells]
+    return _described(config, size, points, simplex_sizes(corners), corners[..., 0])
 
 
-def _in_3d(points: Array) -> Array:
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+def _described(
+    config: Config, size: MeshSize, points: Array, sizes: Array, radii: Array
+) -> tuple[MeshFacts, Array]:
+    """The mesh, from parts with these `sizes` and their corners' x; and its points in 3D."""
+    points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    bounds, symmetry = np.stack([points.min(axis=0), points.max(axis=0)]), config.mesh.symmetry
+    volume, section = float(sizes.sum()), None
+    if symmetry:
+        volume, section = float(body_volumes(sizes, radii, symmetry).sum()), volume
+    return MeshFacts(size, volume, bounds, None, (), section), points

@@ -47,6 +47,7 @@ class Summary:
             "unknowns": self.setup.unknowns,
             "cells": mesh.size.cells,
             "dimension": mesh.size.dimension,
+            "symmetry": config.mesh.symmetry,
             "volume": mesh.volume,
             "model": {key: getattr(model, key, None) for key in ("wells", "interface_width")},
             "fields": config.fields

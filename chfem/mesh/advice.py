@@ -3,7 +3,7 @@
 import math
 
 from chfem.config import Config, MeshConfig
-from chfem.mesh.size import MeshSize
+from chfem.mesh.size import MeshFacts
 from chfem.model import Model
 from chfem.model.equilibrium import Equilibrium
 
@@ -15,19 +15,17 @@ _OTHER_UNITS = 100
 _MOST_ADVISED_CELLS = 1e9
 
 
-def mesh_warnings(
-    config: Config, model: Model | Equilibrium, size: MeshSize, volume: float
-) -> list[str]:
+def mesh_warnings(config: Config, model: Model | Equilibrium, facts: MeshFacts) -> list[str]:
     if model.interface_width is None:
         return []
-    mesh, cell_width = config.mesh, size.cell_width(volume)
+    mesh, size, cell_width = config.mesh, facts.size, facts.cell_width
     if mesh.cells is not None and mesh.size is not None:
         brick = max(length / count for length, count in zip(mesh.size, mesh.cells, strict=True))
         cell_width = brick / 2**mesh.refine / (2**0.5 if mesh.diagonal == "crossed" else 1)
     across = model.interface_width / cell_width
-    factor, side = _ADVISED_CELLS_ACROSS / across, volume ** (1 / size.dimension)
+    factor = _ADVISED_CELLS_ACROSS / across
     start = f"The interface, {model.interface_width:.3g} wide, spans"
-    if mesh.file and model.interface_width > _OTHER_UNITS * side:
+    if mesh.file and model.interface_width > _OTHER_UNITS * facts.side:
         return [f"{start} far more than the mesh. {_on_units(mesh, factor)}"]
     if across >= _LEAST_CELLS_ACROSS:
         return []

@@ -1,7 +1,7 @@
 """A simplex mesh as plain arrays spread over the ranks, before it is partitioned."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +9,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from chfem.config import MeshConfig
+from chfem.config.mesh import ON_THE_AXIS
 from chfem.errors import SettingError
+from chfem.forms.symmetry import corner_weights
 from chfem.mesh.blocks import BlockArray, Ids, in_blocks, own_block
 from chfem.mesh.size import MeshSize
 from chfem.system.parallel import together
@@ -38,6 +40,8 @@ class MeshChunk:
                 from chfem.files.mesh_file import read_mesh_file
 
                 mesh = read_mesh_file(config.file, config.scale, config.periodic)
+                if config.symmetry:
+                    _fit_to_the_axis(mesh.points, mesh.cells)
                 for warning in mesh.warnings:
                     logger.warning("%s", warning)
                 points, cells = in_blocks(comm, mesh.points), in_blocks(comm, mesh.cells)
@@ -88,6 +92,18 @@ class MeshChunk:
             twins = BlockArray(comm, count, images).fetch(twins)
         return BlockArray(comm, count, twins)
 
+    def wall_areas(self, names: Collection[str], symmetry: str | None) -> list[BlockArray]:
+        """Each vertex's share of each of these walls."""
+        comm, areas = self.points.comm, []
+        for name, facets in zip(names, self.named_walls(names), strict=True):
+            corners = self.points.fetch(facets)
+            shares = simplex_sizes(corners)[:, None] / facets.shape[1]
+            shares = shares * corner_weights(symmetry, corners[..., 0])
+            if symmetry and not comm.allreduce(shares.sum()):
+                raise SettingError(f"boundary.{name}", f"{ON_THE_AXIS}.")
+            areas.append(BlockArray.sum_of(comm, self.points.size, facets.ravel(), shares.ravel()))
+        return areas
+
     def named_walls(self, names: Iterable[str]) -> list[Ids]:
         """The facets of physical groups, or of sides of the bounding box."""
         if not names:
@@ -117,6 +133,26 @@ class MeshChunk:
         return self.cells[on_side][touching[on_side]].reshape(-1, corners - 1)
 
 
+def _fit_to_the_axis(points: NDArray[np.float64], cells: Ids) -> None:
+    """Refuse what is no section of a body of revolution, and put round-off on the axis."""
+    if points.shape[1] == 3:
+        kind = "3D" if cells.shape[1] == 4 else "a surface that is not in the xy plane"
+        cause = f"cylindrical needs a flat mesh in x and y, and this one is {kind}."
+        raise SettingError("mesh.symmetry", cause)
+    x = points[:, 0]
+    x[abs(x) < 1e-9 * np.ptp(x)] = 0
+    if x.min() < 0:
+        cause = f"x is the radius, but the mesh reaches x = {x.min():.6g}."
+        raise SettingError("mesh.symmetry", f"{cause} Mesh only the half with x ≥ 0.")
+
+
+def body_volumes(
+    sizes: NDArray[np.float64], radii: NDArray[np.float64], symmetry: str
+) -> NDArray[np.float64]:
+    """What simplices of these sizes sweep out. `radii` has the shape (simplices, corners)."""
+    return sizes * corner_weights(symmetry, radii).mean(axis=1)
+
+
 def simplex_sizes(corners: NDArray[np.float64]) -> NDArray[np.float64]:
     """Lengths, areas or volumes, from corner coordinates of shape (simplices, corners, axes)."""
     return abs(signed_sizes(corners))
@@ -126,6 +162,8 @@ def signed_sizes(corners: NDArray[np.float64]) -> NDArray[np.float64]:
     """The same, negative for a mirrored simplex that fills its space."""
     edges = corners[:, 1:] - corners[:, :1]
     dimension, axes = edges.shape[1:]
+    if dimension == 0:  # the wall of a line
+        return np.ones(len(corners))
     if dimension == 1:
         return np.linalg.norm(edges[:, 0], axis=1)
     if axes == 2:

@@ -7,9 +7,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from chfem.config import MeshConfig
-from chfem.mesh.blocks import BlockArray, Ids, own_block
+from chfem.mesh.blocks import BlockArray, own_block
 from chfem.mesh.box import Box
-from chfem.mesh.chunk import MeshChunk, signed_sizes, simplex_sizes
+from chfem.mesh.chunk import MeshChunk, body_volumes, signed_sizes
 from chfem.mesh.levels import Coarsening
 from chfem.mesh.refine import coarsening, refine
 from chfem.mesh.size import MeshFacts, MeshSize, refuse_unless_it_fits
@@ -29,11 +29,11 @@ class Domain:
 
     def __init__(self, config: MeshConfig, walls: Collection[str], comm: MPI.Comm) -> None:
         chunk, twins, self.coarsenings = _lay_out(config, comm)
-        self.comm = comm
+        self.comm, self.symmetry = comm, config.symmetry
         bounds = chunk.bounds()
         size = chunk.size(twins) if config.cells is None else MeshSize.of_box(config)
         checksum = _checksum(chunk, bounds)
-        areas = [_areas(chunk, facets) for facets in chunk.named_walls(walls)]
+        areas = chunk.wall_areas(walls, config.symmetry)
 
         self.mesh = fenics.create_mesh(comm, chunk.points.local, chunk.cells)
         del chunk
@@ -57,9 +57,16 @@ class Domain:
         batches = np.array_split(self.cells, len(self.cells) // _CELLS_PER_BATCH + 1)
         sizes = np.concatenate([signed_sizes(flat[batch]) for batch in batches])
         self.cell_sizes, self._cell_is_mirrored = abs(sizes), sizes < 0
-        volume = comm.allreduce(float(self.cell_sizes.sum()))
+        volume = comm.allreduce(float(self.cell_volumes().sum()))
+        section = comm.allreduce(float(self.cell_sizes.sum())) if self.symmetry else None
         level_sizes = tuple(level.id_count for level in self.coarsenings)
-        self.facts = MeshFacts(size, volume, bounds, checksum, level_sizes)
+        self.facts = MeshFacts(size, volume, bounds, checksum, level_sizes, section)
+
+    def cell_volumes(self) -> NDArray[np.float64]:
+        """In the whole body, where `cell_sizes` are those in the mesh."""
+        if self.symmetry is None:
+            return self.cell_sizes
+        return body_volumes(self.cell_sizes, self.points[self.cells, 0], self.symmetry)
 
     def oriented_cells(self) -> NDArray[np.int32]:
         """ParaView gives a tetrahedron of the other handedness a negative volume."""
@@ -94,13 +101,6 @@ def _lay_out(
         twins = chunk.twins(config.periodic)
     levels = [coarsening(parents, count, twins) for parents, count in reversed(lineage)]
     return chunk, twins, levels + (list(box.coarsenings()) if box else [])
-
-
-def _areas(chunk: MeshChunk, facets: Ids) -> BlockArray:
-    """Each vertex's share of a wall."""
-    corners = facets.shape[1]
-    shares = np.repeat(simplex_sizes(chunk.points.fetch(facets)) / corners, corners)
-    return BlockArray.sum_of(chunk.points.comm, chunk.points.size, facets.ravel(), shares)
 
 
 def _checksum(chunk: MeshChunk, bounds: NDArray[np.float64]) -> str:

@@ -57,12 +57,9 @@ class MeshSize:
         )
 
     def memory(self, operators: str, ranks: int = 1, fields: int = 1) -> float:
-        per_vertex = _BYTES_PER_VERTEX[operators][self.dimension] + (fields - 1) * _BYTES_PER_FIELD
+        dimension = max(self.dimension, 2)  # which bounds a line's needs too
+        per_vertex = _BYTES_PER_VERTEX[operators][dimension] + (fields - 1) * _BYTES_PER_FIELD
         return self.vertices * per_vertex + ranks * _BYTES_PER_RANK
-
-    def cell_width(self, volume: float) -> float:
-        """The edge of the bricks that would give as many cells."""
-        return (factorial(self.dimension) * volume / self.cells) ** (1 / self.dimension)
 
 
 @dataclass(frozen=True)
@@ -70,10 +67,22 @@ class MeshFacts:
     """What is known of a mesh as a whole, the same on every rank."""
 
     size: MeshSize
-    volume: float
+    volume: float  # with a symmetry, of the whole body
     bounds: NDArray[np.float64]  # the lower and the upper corner, in 3D
     checksum: str | None  # a box needs none: its settings say it all
     level_sizes: tuple[int, ...]  # the vertices of the coarser meshes, finest first
+    section: float | None = None  # with a symmetry, the mesh's own length or area
+
+    @property
+    def side(self) -> float:
+        """Of a line, a square or a cube as large as the mesh itself."""
+        return (self.section or self.volume) ** (1 / self.size.dimension)
+
+    @property
+    def cell_width(self) -> float:
+        """The edge of the bricks that would give as many cells."""
+        size = self.size
+        return self.side * (factorial(size.dimension) / size.cells) ** (1 / size.dimension)
 
     @property
     def extent(self) -> float:

@@ -69,6 +69,10 @@ def _obstacle_to_stencils(config: Config) -> str | None:
     solver = config.solver
     if config.mesh.file is not None:
         return "need a box, not mesh.file"
+    if config.mesh.symmetry is not None:
+        return "have the same weights everywhere, which mesh.symmetry has not"
+    if len(config.mesh.cells or ()) == 1:
+        return "need a box in 2D or 3D"
     if config.mesh.diagonal == "crossed":
         return "need bricks cut along one diagonal, not mesh.diagonal: crossed"
     if solver.preset == "lu":

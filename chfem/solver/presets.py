@@ -76,7 +76,7 @@ OWN_CYCLE: Options = {"ksp_type": "preonly", "pc_type": "python"}
 CYCLES = {"hypre": BOOMERAMG, "geometric": GEOMETRIC, "gamg": GAMG}
 
 # Aggressive coarsening pays in 3D, where coarse operators grow dense. In 2D it lets the
-# iterations grow with the mesh.
+# iterations grow with the mesh. A line takes the options of 2D.
 BY_DIMENSION: dict[tuple[str, int], Options] = {
     ("hypre", 2): {
         "pc_hypre_boomeramg_coarsen_type": "Falgout",
@@ -150,7 +150,7 @@ def _pairs_the_cycles(config: SolverConfig, level_sizes: Sequence[int]) -> bool:
 
 
 def _cycle(multigrid: str, dimension: int, sweeps: int) -> Options:
-    cycle = CYCLES[multigrid] | BY_DIMENSION.get((multigrid, dimension), {})
+    cycle = CYCLES[multigrid] | BY_DIMENSION.get((multigrid, max(dimension, 2)), {})
     return {"ksp_type": "preonly"} | cycle | dict.fromkeys(_SWEEP_OPTIONS[multigrid], sweeps)
 
 

@@ -25,7 +25,7 @@ def mixture_warnings(
     """Collective. `values` are this rank's part of the start, with a row for each field."""
     mean, extremes, samples = summarise_start(config, values, comm)
     equilibrium, time = mixture.equilibrium(extremes, mean), config.time
-    warnings = mesh_warnings(config, equilibrium, mesh.size, mesh.volume)
+    warnings = mesh_warnings(config, equilibrium, mesh)
     with np.errstate(all="ignore"):
         waves = mixture.waves(samples)
         if unchecked := [fields for own in waves if (fields := own.unchecked()).any()]:

@@ -30,7 +30,7 @@ def solver_for(
     split = SCHEMES[config.time.scheme].splits_energy
     if isinstance(model, Model):
         system = System(discretisation, model, split)
-        warnings = mesh_warnings(config, model, mesh.size, mesh.volume)
+        warnings = mesh_warnings(config, model, mesh)
         warnings += step_warnings(config, model, phi, mesh.bounds, comm)
         newton = Newton(config.solver, method, discretisation, system, phi, timings)
         return newton, first_step(config.time, model, mesh.extent), warnings

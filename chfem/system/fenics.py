@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 def create_mesh(comm: MPI.Comm, points: NDArray[np.float64], cells: NDArray[np.int64]) -> Any:
     """Partition a simplex mesh, without ghost cells."""
-    shape = "triangle" if cells.shape[1] == 3 else "tetrahedron"
+    shape = {2: "interval", 3: "triangle", 4: "tetrahedron"}[cells.shape[1]]
     element = basix.ufl.element("Lagrange", shape, 1, shape=(points.shape[1],))
     # By keyword: the order of the arguments changed in 0.10.
     return dolfinx.mesh.create_mesh(comm, cells=cells, x=points, e=ufl.Mesh(element))

@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Unknowns, Window
-from chfem.forms import scheme
+from chfem.forms import scheme, symmetry
 from chfem.mesh.blocks import BlockArray, Ids, number_in_rank_order
 from chfem.mesh.domain import Domain
 from chfem.system import petsc
@@ -39,13 +39,21 @@ class Assembly:
             self._scatter = own(PETSc.Scatter().create(pattern, wanted, self._at_vertices, None))
 
         self.trial, self.test = ufl.TrialFunction(domain.space), ufl.TestFunction(domain.space)
-        mass_form = compile_form(scheme.mass(self.trial, self.test), comm)
+        mass_form = self.compile(scheme.mass(self.trial, self.test))
         self.local_matrix = dolfinx.fem.create_matrix(mass_form)
         self.mass = own(PETSc.Mat().create(comm))
         self.mass.setSizes(((unknowns.local_count, None),) * 2)
         self.mass.setType("aij")
         petsc.preallocate_entries(self.mass, *self._places())
         self.assemble(mass_form, self.mass)
+
+    def compile(self, form: Any) -> Any:
+        """Collective. Every form comes through here, and takes the weight of any symmetry."""
+        return compile_form(symmetry.weighted(form, self.domain.symmetry), self.comm)
+
+    def cell_volumes(self) -> Array:
+        """Of this rank's cells, with that weight, in the order of `domain.cells`."""
+        return self.domain.cell_volumes()
 
     def numbers_of(self, ids: Ids) -> NDArray[Any]:
         """PETSc's numbers of the unknowns with these ids."""

@@ -18,7 +18,7 @@ from chfem.discrete.fields import Array
 from chfem.discrete.single import address
 from chfem.forms import energy, scheme
 from chfem.model import ScalarFunction
-from chfem.system.compiler import compile_form, load_library
+from chfem.system.compiler import load_library
 from chfem.system.parallel import together
 
 
@@ -62,7 +62,8 @@ class SparseBulk(ABC):
 
 
 def fastest_bulk(assembly: Assembly, f: ScalarFunction, splitting: float) -> SparseBulk:
-    if f.polynomial is not None and f.polynomial.degree() <= 4:
+    is_quartic = f.polynomial is not None and f.polynomial.degree() <= 4
+    if is_quartic and assembly.domain.symmetry is None:  # the closed forms have no weight
         return QuarticBulk(assembly, f, splitting)
     return FormBulk(assembly, f, splitting)
 
@@ -74,7 +75,7 @@ class FormBulk(SparseBulk):
         splitting = dolfinx.fem.Constant(assembly.domain.mesh, self._splitting)
         trial, test = assembly.trial, assembly.test
         self._energy, self._force, self._curvature = (
-            compile_form(form, assembly.comm)
+            assembly.compile(form)
             for form in (
                 energy.local_energy(f, self.phi, measure),
                 scheme.local_force(f, self.phi, self.phi_old, test, splitting, measure),

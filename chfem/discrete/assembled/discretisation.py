@@ -24,7 +24,6 @@ from chfem.forms import scheme, several
 from chfem.mesh.blocks import Ids
 from chfem.mesh.domain import Domain
 from chfem.model import ScalarFunction
-from chfem.system.compiler import compile_form
 
 # isort: split
 import dolfinx
@@ -36,7 +35,7 @@ class Assembled(Discretisation[Sparse]):
         self.assembly = assembly = Assembly(domain, _sweeps_level_by_level(config))
         self.facts, self.unknowns = domain.facts, assembly.unknowns
         self.mass, self.stiffness = Sparse(assembly.mass, self.unknowns), self.operator()
-        stiffness = compile_form(scheme.stiffness(assembly.trial, assembly.test), comm)
+        stiffness = assembly.compile(scheme.stiffness(assembly.trial, assembly.test))
         assembly.assemble(stiffness, self.stiffness.matrix)
         self.mass_matrix, self._hierarchy = (
             assembly.mass,
@@ -79,9 +78,7 @@ class Assembled(Discretisation[Sparse]):
 
     def gradient_product(self) -> Callable[[Array, Array], Array]:
         assembly, functions = self.assembly, [self.assembly.function(name) for name in "uv"]
-        form = compile_form(
-            several.gradient_product(functions[0], functions[1], assembly.test), assembly.comm
-        )
+        form = assembly.compile(several.gradient_product(functions[0], functions[1], assembly.test))
 
         def assemble(*arrays: Array) -> Array:
             for values, function in zip(arrays, functions, strict=True):
@@ -115,7 +112,7 @@ class Assembled(Discretisation[Sparse]):
         return self._domain.space, self._to_vertices
 
     def _assembler(self, form: Any, function: Any) -> Callable[[Array, Sparse], None]:
-        assembly, compiled = self.assembly, compile_form(form, self.assembly.comm)
+        assembly, compiled = self.assembly, self.assembly.compile(form)
 
         def assemble(values: Array, result: Sparse) -> None:
             assembly.spread(values, function)

@@ -3,7 +3,7 @@
  * With u = phi - centre, the energy is c0 + c1 u + c2 u^2 + c4 u^4. On a simplex T, the
  * integral of a power of u times basis functions is a multiple of h_k, the sum of all
  * monomials of degree k in the corner values, in which each basis function repeats its corner.
- * Compile with -DCORNERS=3 or 4.
+ * Compile with -DCORNERS=2, 3 or 4.
  */
 #include <stdint.h>
 

@@ -12,7 +12,6 @@ from chfem.discrete.assembled.assembly import Assembly
 from chfem.discrete.fields import Array
 from chfem.errors import SettingError
 from chfem.forms import scheme
-from chfem.system.compiler import compile_form
 
 _QUADRATURE_DEGREE = 6
 
@@ -21,14 +20,14 @@ def ritz_projection(formula: Formula, assembly: Assembly, stiffness: PETSc.Mat) 
     domain, unknowns, comm = assembly.domain, assembly.unknowns, assembly.comm
     position = ufl.SpatialCoordinate(domain.mesh)
     zero = dolfinx.fem.Constant(domain.mesh, 0.0)
-    coordinates = dict(zip("xyz", (*position, zero), strict=False))
+    coordinates = dict(zip("xyz", (*position, zero, zero), strict=False))
     # The last term ties a constant formula to the mesh.
     v = formula.to_ufl(**coordinates) + zero * position[0]
 
     def assemble(form: Any) -> PETSc.Vec:
         local, total = np.zeros(len(domain.ids)), unknowns.vector()
         exact_enough = scheme.with_degree(form, _QUADRATURE_DEGREE)
-        dolfinx.fem.assemble_vector(local, compile_form(exact_enough, comm))
+        dolfinx.fem.assemble_vector(local, assembly.compile(exact_enough))
         assembly.collect(local, total.array_w)
         return total
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_CELL_TYPES = {3: 5, 4: 10}  # VTK's triangle and tetrahedron, by their corners
+_CELL_TYPES = {2: 3, 3: 5, 4: 10}  # VTK's line, triangle and tetrahedron, by their corners
 _BYTE_ORDER = f"{sys.byteorder.capitalize()}Endian"
 EMPTY_VTP = (
     '<VTKFile type="PolyData"><PolyData><Piece NumberOfPoints="0"><Points>'

@@ -132,7 +132,9 @@ class Result:
             )
         names = tuple(name for field in self.fields for name in (field.name, f"mu_{field.name}"))
         time, path = self._snapshots[index]
-        return read_snapshot(time, path, names if self.has_named_fields else ("phi", "mu"))
+        snapshot = read_snapshot(time, path, names if self.has_named_fields else ("phi", "mu"))
+        snapshot.symmetry = self.info.get("symmetry")
+        return snapshot
 
 
 def open_run(folder: str | PathLike[str]) -> Result:

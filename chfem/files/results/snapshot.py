@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 
 class Snapshot:
-    """P1 fields on triangles or tetrahedra. The points' order is the same on any rank count."""
+    """P1 fields on simplices. The points' order is the same on any number of ranks."""
+
+    symmetry: str | None = None  # cylindrical or spherical, if x is the radius
 
     def __init__(
         self, time: float, points: np.ndarray, cells: np.ndarray, phi: np.ndarray, mu: np.ndarray
@@ -28,7 +30,7 @@ class Snapshot:
         self.time = time
         self._hold({"phi": phi, "mu": mu})
         self.points = points  # (points, 3)
-        self.cells = cells  # (cells, 3 or 4), rows of `points`
+        self.cells = cells  # (cells, 2 to 4), rows of `points`
 
     def __repr__(self) -> str:
         return f"Snapshot(time={self.time!r})"
@@ -45,7 +47,7 @@ class Snapshot:
 
     @property
     def dimension(self) -> int:
-        """2 for triangles, flat or on a surface, and 3 for tetrahedra."""
+        """1 for lines, 2 for triangles, flat or on a surface, and 3 for tetrahedra."""
         return self.cells.shape[1] - 1
 
     @property
@@ -73,7 +75,7 @@ class Snapshot:
             edges = self.points[cells[:, 1:]] - self.points[cells[:, :1]]
             inverted = np.linalg.det(edges) < 0
             cells[inverted] = cells[inverted][:, [1, 0, 2, 3]]
-        kind = pyvista.CellType.TETRA if self.dimension == 3 else pyvista.CellType.TRIANGLE
+        kind = pyvista.CellType[("LINE", "TRIANGLE", "TETRA")[self.dimension - 1]]
         grid = pyvista.UnstructuredGrid({kind: cells}, self.points)
         for name, values in self.fields.items():
             grid.point_data[name] = values
