@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from chfem.analysis.cut_cells import Corners, CutCells, cut_cells, cut_paths
+from chfem.analysis.cut_sections import cut_sections
 from chfem.files.results import LatticeSnapshot, Snapshot
 
 SAME_PLACE = 1e-9  # as a fraction of the box's side
@@ -35,7 +36,7 @@ def find_domains(
     snapshot: Snapshot, threshold: float, periodic_axes: Sequence[int] = ()
 ) -> dict[str, Domains]:
     """The domains of the `upper` phase, where phi exceeds the threshold, and of the `lower`."""
-    if isinstance(snapshot, LatticeSnapshot):
+    if isinstance(snapshot, LatticeSnapshot) and snapshot.symmetry is None:
         return _on_lattice(snapshot, threshold, periodic_axes).domains()
     return _on_mesh(snapshot, threshold, periodic_axes).domains()
 
@@ -75,7 +76,10 @@ def _on_mesh(snapshot: Snapshot, threshold: float, periodic_axes: Sequence[int])
     numbers += count * is_upper
     tally = _Tally(count, 2 * count)
     for batch in _batches(cells):
-        tally.add(numbers[batch.T], cut_cells(points, batch, heights))
+        if snapshot.symmetry or snapshot.dimension == 1:
+            tally.add(numbers[batch.T], cut_sections(points, batch, heights, snapshot.symmetry))
+        else:
+            tally.add(numbers[batch.T], cut_cells(points, batch, heights))
     return tally
 
 
@@ -124,6 +128,8 @@ def _twins(points: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """The points that face each other across the box."""
     across = (points[:, axis] - points[:, axis].min()) / np.ptp(points[:, axis])
     near, far = np.flatnonzero(across < SAME_PLACE), np.flatnonzero(across > 1 - SAME_PLACE)
+    if len(near) == 1:  # the ends of a line
+        return near, far
     # The far side is parallel to the near one, so the closest point is the opposite one.
     near_side, far_side = (np.delete(points[side], axis, axis=1) for side in (near, far))
     return near[KDTree(near_side).query(far_side)[1]], far

@@ -88,7 +88,7 @@ def analyze(
     if not len(result.times):
         raise InputError(f"{result.folder} has no snapshot yet. Wait for the run to write one.")
     threshold = result.threshold if threshold is None else float(threshold)
-    dimension, named = result.snapshot(0).dimension, result.has_named_fields
+    dimension, named = result.snapshot(0).body_dimension, result.has_named_fields
     first, levels = result.fields[0].name, result.levels
     grains = [name for name in levels if levels[name].is_grain]
     leading = grains if first in grains else [first]
@@ -141,6 +141,7 @@ def analyze(
 def _measure(result: Result, thresholds: dict[str, float]) -> list[tables.Fields]:
     mesh = result.config.mesh
     periodic_axes = ["xyz".index(axis) for axis in mesh.periodic]
+    has_plane_waves = mesh.file is None and mesh.symmetry is None
 
     def measure(snapshot: Snapshot, name: str) -> tables.Measured:
         signed = snapshot.with_phi(snapshot.fields[name])
@@ -148,7 +149,7 @@ def _measure(result: Result, thresholds: dict[str, float]) -> list[tables.Fields
         return tables.Measured(
             float(np.ptp(cut.phi)),
             find_domains(cut, thresholds[name], periodic_axes),
-            structure_factor(signed, periodic_axes) if mesh.file is None else None,
+            structure_factor(signed, periodic_axes) if has_plane_waves else None,
         )
 
     return [

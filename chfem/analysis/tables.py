@@ -59,7 +59,7 @@ def named_columns(fields: Fields, grains: Sequence[str], dimension: int) -> dict
 def write_domains(
     path: Path, times: Iterable[float], snapshots: Sequence[Fields], dimension: int, named: bool
 ) -> Path:
-    unit_ball = math.pi if dimension == 2 else 4 * math.pi / 3
+    unit_ball = {1: 2, 2: math.pi, 3: 4 * math.pi / 3}[dimension]
     rows = (
         (time, phase, size, interface, (size / unit_ball) ** (1 / dimension), *[name] * named)
         for time, fields in zip(times, snapshots, strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 from chfem.errors import InputError, SettingError
 from chfem.files.formats.raster import read_array, read_image, sample_grid
 from chfem.files.formats.reading import require_file
-from chfem.files.formats.simplices import format_point, is_flat
+from chfem.files.formats.simplices import format_point, is_flat, is_line
 from chfem.files.interpolation import OutsideMesh
 from chfem.files.stored_field import StoredField, field_in, field_of_run
 
@@ -53,7 +53,8 @@ def sample_field(
                 )
             return sample_grid(path, _mapped(path, read_image(path), value_range), points, bounds)
         if path.suffix.lower() == ".npy":
-            return sample_grid(path, _mapped(path, read_array(path), value_range), points, bounds)
+            array = read_array(path, is_line(bounds))
+            return sample_grid(path, _mapped(path, array, value_range), points, bounds)
     field = _read(path, name)
     values = _mapped(path, field.values, value_range)
     factor, lift = _placing(path, field, bounds, scale)

@@ -1,4 +1,4 @@
-"""Evaluate a piecewise linear field on triangles or tetrahedra at any points."""
+"""Evaluate a piecewise linear field on lines, triangles or tetrahedra at any points."""
 
 from functools import cached_property
 

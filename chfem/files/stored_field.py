@@ -12,6 +12,7 @@ from scipy.ndimage import map_coordinates
 from chfem.errors import InputError
 from chfem.files.cutting import simplices_of
 from chfem.files.formats.contents import RawGrid, RawMesh
+from chfem.files.formats.simplices import is_line
 from chfem.files.interpolation import LinearField, on_lattice
 
 _BOX_MISMATCH = 0.1  # a coarse mesh of a round shape has a smaller box
@@ -88,7 +89,10 @@ def _on_mesh(path: Path, mesh: RawMesh, wanted: str) -> StoredField:
             np.add.at(shares, block.corners, 1)
         scalars[chosen] = np.where(shares > 0, sums / np.maximum(shares, 1), np.nan)
     mesh.point_data = {chosen: scalars[chosen].ravel().astype(np.float64)}
-    cells = simplices_of(mesh, path)
+    if dimension == 1 and mesh.points.shape[1:] == (3,) and is_line(mesh.points):
+        cells = np.vstack([block.corners for block in mesh.blocks if block.dimension == 1])
+    else:
+        cells = simplices_of(mesh, path)
     used, renumbered = np.unique(cells, return_inverse=True)
     _require_size(path, mesh.points[used])
     values = mesh.point_data[chosen][used]

@@ -40,13 +40,13 @@ def draw_histories(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
     started = {name: result for name, result in runs.items() if len(result.history["time"])}
     if not started:
         return []
-    logarithmic = any(map(_spans_decades, started.values()))
+    logarithmic = any(map(spans_decades, started.values()))
     conserving = any(field.conserved for result in started.values() for field in result.fields)
     drawn = [curve for curve in CURVES if conserving or curve.values is not mass_error]
     return [_draw_history(curve, started, logarithmic, folder) for curve in drawn]
 
 
-def _spans_decades(result: Result) -> bool:
+def spans_decades(result: Result) -> bool:
     steps = result.history["step_size"][1:]
     return len(steps) > 0 and bool(steps.max() > WIDE_RANGE * steps[0])
 

@@ -110,9 +110,14 @@ def _draw_lattice(
     )
 
 
+def axis_labels(snapshot: Snapshot) -> tuple[str, str]:
+    return ("r", "z") if snapshot.symmetry else ("x", "y")
+
+
 def _frame(axes: Axes, snapshot: Snapshot) -> None:
+    across, up = axis_labels(snapshot)
     (left, bottom, _), (right, top, _) = snapshot.bounds
-    axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="x", ylabel="y")
+    axes.set(xlim=(left, right), ylim=(bottom, top), xlabel=across, ylabel=up)
     axes.set_aspect("equal")
     axes.locator_params(nbins=4, steps=[1, 2, 5, 10])
     axes.grid(False)

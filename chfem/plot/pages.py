@@ -13,6 +13,7 @@ from chfem.plot import curves, renderer, snapshots
 from chfem.plot.each_field import draw_each_field
 from chfem.plot.facts import run_facts
 from chfem.plot.fields import ColourScale
+from chfem.plot.profiles import Profiles
 from chfem.plot.report import Report
 from chfem.plot.style import Picture, house_style
 from chfem.plot.sweeps import draw_sweep, sweep_table
@@ -71,9 +72,12 @@ def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Repor
         )
         own_folder.mkdir(exist_ok=True)
         series = snapshots.Series(result, scale)
-        sheets = [snapshots.draw_sheet(series, own_folder)]
-        if len(result.fields) > 1:
-            sheets.append(draw_each_field(result, own_folder))
+        if isinstance(series.view, Profiles):
+            sheets = snapshots.draw_line_sheets(series, own_folder)
+        else:
+            sheets = [snapshots.draw_sheet(series, own_folder)]
+            if len(result.fields) > 1:
+                sheets.append(draw_each_field(result, own_folder))
         report.wide_pictures(Picture(sheet.path, prefix + sheet.caption) for sheet in sheets)
         frames = snapshots.draw_frames(series, own_folder)
         if movie and len(frames) > 1:
@@ -99,7 +103,8 @@ def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Repor
 def _snapshot_problem(result: Result) -> str | None:
     if not len(result.times):
         return "it has written none yet."
-    return None if result.snapshot(0).is_flat else renderer.renderer_problem()
+    first = result.snapshot(0)
+    return None if first.is_flat or first.dimension == 1 else renderer.renderer_problem()
 
 
 def _settings(result: Result) -> str:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from chfem.files.results import Result, Snapshot
 from chfem.plot.fields import ColourScale, drawing_of
+from chfem.plot.profiles import Profiles, draw_profiles, draw_space_time
 from chfem.plot.style import Picture
 from chfem.plot.together import Together
 
@@ -46,8 +47,13 @@ class Series:
     def __init__(self, result: Result, scale: ColourScale) -> None:
         first = result.snapshot(0)
         self.result, self.count, self.aspect = result, len(result.times), height_over_width(first)
-        is_alone = len(result.fields) == 1
-        self.view = Alone(result, scale, first.dimension) if is_alone else Together(result)
+        self.view: Profiles | Alone | Together
+        if first.dimension == 1:
+            self.view = Profiles(result)
+        elif len(result.fields) == 1:
+            self.view = Alone(result, scale, first.dimension)
+        else:
+            self.view = Together(result)
         self._kept = {0: self.view.drawing_of(first)}
         del first
         self._kept |= {index: self[index] for index in spread(self.count, MOST_PANELS)}
@@ -56,6 +62,14 @@ class Series:
         if index in self._kept:
             return self._kept[index]
         return self.view.drawing_of(self.result.snapshot(index))
+
+
+def draw_line_sheets(series: Series, folder: Path) -> list[Picture]:
+    """What takes the sheets' place in 1D."""
+    sheets = [draw_profiles(series.result, spread(series.count, MOST_PANELS), folder)]
+    if series.count > 1:
+        sheets.append(draw_space_time(series.result, spread(series.count, MOST_FRAMES), folder))
+    return sheets
 
 
 def draw_sheet(series: Series, folder: Path) -> Picture:
@@ -135,6 +149,6 @@ def spread(count: int, most: int) -> list[int]:
 
 def height_over_width(snapshot: Snapshot) -> float:
     if not snapshot.is_flat:
-        return 1.0
+        return 0.65 if snapshot.dimension == 1 else 1.0
     width, height, _ = np.ptp(snapshot.bounds, axis=0)
     return float(np.clip(height / width, 0.25, 1.5))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -61,6 +62,13 @@ def label_log_axis(axis: Axis) -> None:
 def line_style(index: int) -> dict[str, Any]:
     """Lines differ in dashes too, so that two that agree can both be seen."""
     return {"color": f"C{index % 10}", "linestyle": LINE_STYLES[index % len(LINE_STYLES)]}
+
+
+def side_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    key = figure.legend(handles, ["?"] * len(names), loc="outside right center", frameon=False)
+    # Older versions of matplotlib drop a label that starts with an underscore.
+    for text, name in zip(key.get_texts(), names, strict=True):
+        text.set_text(plain(name))
 
 
 def add_legend(figure: Figure, lines: Sequence[Line2D], names: Sequence[str]) -> None:

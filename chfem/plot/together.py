@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from chfem.files.results import Result, Snapshot
 from chfem.plot import renderer
 from chfem.plot.fields import draw_colours, show_image, timed
-from chfem.plot.style import plain
+from chfem.plot.style import side_legend
 
 DARK, LIGHT = np.full(3, 0.08), np.full(3, 0.93)
 MOST_IN_A_LEGEND = 12
@@ -54,13 +54,7 @@ class Together:
 
     def add_key(self, figure: Figure, axes: Sequence[Axes]) -> None:
         if len(self._labels) <= MOST_IN_A_LEGEND:
-            patches = [Patch(color=colour) for colour in self._palette]
-            key = figure.legend(
-                patches, ["?"] * len(patches), loc="outside right center", frameon=False
-            )
-            # Older versions of matplotlib drop a label that starts with an underscore.
-            for text, label in zip(key.get_texts(), self._labels, strict=True):
-                text.set_text(plain(label))
+            side_legend(figure, [Patch(color=colour) for colour in self._palette], self._labels)
 
     def _grains(self, values: np.ndarray) -> np.ndarray:
         sizes = np.abs(values) / (self._levels[self._names[0]].high or 1)

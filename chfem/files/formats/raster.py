@@ -7,7 +7,7 @@ from scipy.ndimage import map_coordinates
 
 from chfem.errors import InputError
 from chfem.files.formats.reading import reading
-from chfem.files.formats.simplices import is_flat
+from chfem.files.formats.simplices import is_flat, is_line
 from chfem.files.formats.tiff import LUMA, read_tiff
 
 _TIFF_STARTS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -29,25 +29,26 @@ def read_image(path: Path) -> np.ndarray:
         return (colours[None, ..., :3] @ LUMA).astype(np.float64)
 
 
-def read_array(path: Path) -> np.ndarray:
+def read_array(path: Path, for_a_line: bool) -> np.ndarray:
     with reading(path, "a NumPy array of numbers"), path.open("rb") as file:
         array = np.lib.format.read_array(file, allow_pickle=False)
     if array.dtype.kind not in "biuf":
         raise InputError(f"{path} holds {array.dtype} values. Save an array of real numbers.")
-    if array.ndim not in (2, 3) or array.size == 0:
-        raise InputError(
-            f"{path} has the shape {array.shape}. Save a 2D array [row, column] or a 3D array "
-            "[layer, row, column]."
-        )
-    return array.astype(np.float64).reshape(-1, *array.shape[-2:])
+    if array.ndim not in ((1, 2) if for_a_line else (2, 3)) or array.size == 0:
+        wanted = "a 2D array [row, column] or a 3D array [layer, row, column]"
+        wanted = "a 1D array, as the mesh is 1D" if for_a_line else wanted
+        raise InputError(f"{path} has the shape {array.shape}. Save {wanted}.")
+    return array.astype(np.float64).reshape((1,) * (3 - array.ndim) + array.shape)
 
 
 def sample_grid(path: Path, grid: np.ndarray, points: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Interpolate linearly, with the outermost entries on the faces of the box `bounds`."""
     extent = bounds[1] - bounds[0]
+    if is_line(bounds) and (rows := grid.shape[0] * grid.shape[1]) > 1:
+        raise InputError(f"{path} has {rows} rows, but the mesh is 1D. Save a single row.")
     if len(grid) > 1 and is_flat(bounds):
         raise InputError(f"{path} {_what_the_layers_are(path, grid)}")
-    if extent[:2].min() <= 1e-10 * extent.max():
+    if extent[:2].min() <= 1e-10 * extent.max() and not is_line(bounds):
         raise InputError(
             f"{path} is laid over x and y, but the mesh has no width along one of them. "
             "Turn the mesh into the xy plane."

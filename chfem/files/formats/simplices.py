@@ -11,6 +11,11 @@ def is_flat(points: np.ndarray) -> bool:
     return bool(extent[2] <= 1e-10 * extent.max())
 
 
+def is_line(points: np.ndarray) -> bool:
+    """Whether they all lie on the x axis."""
+    return not points[:, 1:].any()
+
+
 def vertex_set_keys(rows: np.ndarray) -> np.ndarray:
     """One integer a row, equal for rows with the same vertices. Far quicker to sort than rows."""
     base = int(rows.max()) + 1

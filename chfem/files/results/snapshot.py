@@ -14,6 +14,7 @@ from chfem.errors import InputError
 from chfem.files.lattice import Lattice
 from chfem.files.results.images import read_images
 from chfem.files.results.manifest import reading
+from chfem.forms.symmetry import POWERS
 
 if TYPE_CHECKING:
     import pyvista
@@ -49,6 +50,11 @@ class Snapshot:
     def dimension(self) -> int:
         """1 for lines, 2 for triangles, flat or on a surface, and 3 for tetrahedra."""
         return self.cells.shape[1] - 1
+
+    @property
+    def body_dimension(self) -> int:
+        """That of the body of revolution, if the mesh is the section of one."""
+        return self.dimension + POWERS[self.symmetry]
 
     @property
     def bounds(self) -> np.ndarray:
