@@ -15,6 +15,7 @@ from chfem.config import Config, load_config
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Fields
 from chfem.discrete.functions import Functions
+from chfem.discrete.integrals import Integrals
 from chfem.discrete.start import StartFunctions, starting_fields
 from chfem.errors import ChfemError, SettingError
 from chfem.mesh.size import machine_memory
@@ -43,6 +44,7 @@ class TimeLoop:
             self._method = choose_method(config, isinstance(self._model, Mixture))
             self.discretisation = _discretise(config, self._method.operators, comm)
         self._functions = Functions(self.discretisation.function_space, self._names)
+        self._integrals = Integrals(config.integrands(), self.discretisation)
         self._start_is_due = self._closed = False
 
     def start(self, functions: StartFunctions) -> None:
@@ -115,7 +117,8 @@ class TimeLoop:
                 f"{kind}_{name}": figure
                 for name, own in zip(self._names or (), figures, strict=False)
                 for kind, figure in own.items()
-            },
+            }
+            | self._integrals(past.states[0], position.time),
         )
         setups = stepper.solver.multigrid_setups
         return Moment(state, past, position, setups, stepper.is_done, stepper.is_steady)

@@ -6,16 +6,19 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from chfem.config.values import (
+    FormulaText,
     NonNegative,
     Positive,
     Section,
     choice,
     describe,
     listed,
+    to_entries,
     whole,
 )
 
 MAX_LISTED_TIMES = 5_000
+MAX_INTEGRALS = 200
 
 
 def _to_seconds(value: Any) -> Any:
@@ -51,6 +54,21 @@ class OutputConfig(Section):
     pfhub: str | None = Field(
         default=None, description="A PFHub benchmark's name: `1b` also writes free_energy_1b.csv."
     )
+    integrals: dict[str, FormulaText] | None = Field(
+        default=None,
+        description="Formulas by name, in the fields, `mu` or `mu_NAME`, `x`, `y`, `z` and `t`. "
+        "Each one's [integral](results.md#integrals) is a column of history.csv.",
+    )
+
+    @field_validator("integrals", mode="before")
+    @classmethod
+    def _check_integrals(cls, given: Any) -> dict[str, Any] | None:
+        entries = to_entries(given, "{moment: x*c}", MAX_INTEGRALS)
+        for name in entries:
+            if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
+                advice = "use up to 40 of the letters a to z, digits and _, with a letter first"
+                raise ValueError(f"{describe(name)} cannot be a column's name; {advice}")
+        return {name: text for name, text in entries.items() if text is not None} or None
 
     @field_validator("times")
     @classmethod

@@ -17,7 +17,9 @@ from pydantic import (
 from chfem.config.coefficients import coefficient_matrix
 from chfem.config.document import Document
 from chfem.config.fields import FieldConfig, member_formulas, members, vocabulary_of
+from chfem.config.formula import Formula
 from chfem.config.initial import InitialConfig, Start
+from chfem.config.integrals import integrands
 from chfem.config.mesh import AXES, ON_THE_AXIS, MeshConfig
 from chfem.config.model import ModelConfig
 from chfem.config.output import CheckpointConfig, OutputConfig
@@ -80,6 +82,10 @@ class Config(Section):
             self.model, f"{key}.expression", initial.expression, AXES, family
         )
         return [Start(key, initial, formula) for formula in formulas]
+
+    def integrands(self) -> dict[str, Formula]:
+        """Those of `output.integrals`."""
+        return integrands(self.output.integrals or {}, self.model)
 
     def locate(self, error: SettingError) -> InputError:
         """The same error, opening with the place where its setting was given."""
@@ -194,6 +200,11 @@ class Config(Section):
             if count > MAX_SNAPSHOTS:
                 cause = f"gives {count:.3g} snapshots, over the limit of {MAX_SNAPSHOTS:,}"
                 raise SettingError(f"output.{key}", f"{cause}; ask for fewer")
+        return self
+
+    @model_validator(mode="after")
+    def _check_integrals(self) -> Self:
+        self.integrands()
         return self
 
     @model_validator(mode="after")

@@ -56,6 +56,7 @@ class Summary:
                 for name, field in config.fields.items()
                 for member in members(name, field)
             ],
+            "integrals": list(config.output.integrals or ()),
             "solver": {
                 "preset": self.setup.method.preset,
                 "multigrid": self.setup.method.multigrid,
@@ -100,8 +101,8 @@ def refuse_another_problem(config: Config, folder: Path, earlier: dict[str, Any]
         if now.get(key) != before.get(key):
             cause = (
                 f"is {now.get(key, 'not set')} now, but the run in {folder} had "
-                f"{before.get(key, 'none')}. A run resumes only with its own mesh, model, walls "
-                "and start: give another folder, or --overwrite."
+                f"{before.get(key, 'none')}. A run resumes only with its own mesh, model, walls, "
+                "start and integrals: give another folder, or --overwrite."
             )
             raise config.locate(SettingError(key, cause))
 
@@ -124,6 +125,9 @@ def _defining_settings(config: Config) -> dict[str, Any]:
         file = start.settings.file
         sections[start.key] = start.settings.model_dump(mode="json") | {"file": file and file.name}
     order = {"fields": ", ".join(config.starts)} if config.fields else {}
+    if integrals := config.output.integrals:  # history.csv has its columns once and for all
+        sections["output.integrals"] = integrals
+        order["output.integrals"] = ", ".join(integrals)
     return order | {
         f"{section}.{key}": _without_spaces(value)
         for section, settings in sections.items()

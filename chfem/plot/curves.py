@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,19 @@ def draw_histories(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
     logarithmic = any(map(spans_decades, started.values()))
     conserving = any(field.conserved for result in started.values() for field in result.fields)
     drawn = [curve for curve in CURVES if conserving or curve.values is not mass_error]
-    return [_draw_history(curve, started, logarithmic, folder) for curve in drawn]
+    pictures = [_draw_history(curve, started, logarithmic, folder) for curve in drawn]
+    for name in dict.fromkeys(name for result in started.values() for name in result.integrals):
+        values = partial(_integral, name)
+        curve = Curve(f"integral_{name}", name, f"The integral {name}.", 0, values)
+        pictures.append(_draw_history(curve, started, logarithmic, folder))
+    return pictures
+
+
+def _integral(name: str, result: Result) -> np.ndarray:
+    """NaN for a run without it, which then keeps its place among the colours."""
+    if name in result.integrals:
+        return result.history[name]
+    return np.full(len(result.history["time"]), np.nan)
 
 
 def spans_decades(result: Result) -> bool:

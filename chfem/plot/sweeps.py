@@ -31,7 +31,8 @@ def draw_sweep(sweep: Sweep, folder: Path) -> list[Picture]:
         name = ", ".join(f"{key} = {_short(row[key])}" for key in others)
         groups.setdefault(name, []).append(row)
     pictures = []
-    for column, label in FIGURES.items():
+    finals = {name: name.replace("_", " ", 1) for name in sweep.rows[0] if _is_final(name)}
+    for column, label in (FIGURES | finals).items():
         values = [_number(row.get(column, "")) for row in sweep.rows]
         values = [value for value in values if math.isfinite(value)]
         if not values:
@@ -45,7 +46,7 @@ def draw_sweep(sweep: Sweep, folder: Path) -> list[Picture]:
             lines += axes.plot(*zip(*pairs, strict=True), marker=marker, **line_style(index))
         if column == "seconds_per_step" and 0 < 10 * min(values) < max(values):
             axes.set_yscale("log")
-        elif column != "final_energy":
+        elif column not in finals:
             axes.set_ylim(0, 1.1 * max(values) or 1)
         if others:
             add_legend(figure, lines, list(groups))
@@ -60,6 +61,11 @@ def sweep_table(sweep: Sweep) -> tuple[list[str], list[list[str]]]:
     header = [column if column in sweep.keys else column.replace("_", " ") for column in columns]
     digits = {column: 4 if column in FIGURES else 6 for column in columns} | {"final_energy": 6}
     return header, [[_short(row[name], digits[name]) for name in columns] for row in sweep.rows]
+
+
+def _is_final(column: str | None) -> bool:
+    """The last value of the energy or of an integral, which may have any sign."""
+    return str(column).startswith("final_")
 
 
 def _distinct(sweep: Sweep, key: str) -> list[str]:

@@ -30,7 +30,7 @@ class State:
     linear_iterations: int
     seconds: float
     fields: Mapping[str, Any] = field(repr=False, compare=False)  # by name, with each mu_NAME
-    more_columns: Mapping[str, float] = field(repr=False)  # mass_NAME, min_NAME and max_NAME
+    more_columns: Mapping[str, float] = field(repr=False)  # each field's, and the integrals
 
     @property
     def phi(self) -> Any:

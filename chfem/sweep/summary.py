@@ -31,6 +31,7 @@ def figures(result: Result) -> Row:
         row["mean_newton_iterations"] = float(steps["newton_iterations"].mean())
         row["seconds_per_step"] = float(steps["seconds"].mean())
         row["final_energy"] = float(steps["energy"][-1])
+        row |= {f"final_{name}": float(steps[name][-1]) for name in result.integrals}
     solved = steps["newton_iterations"] > 0
     if solved.any():
         counts = steps["linear_iterations"][solved] / steps["newton_iterations"][solved]
@@ -41,8 +42,10 @@ def figures(result: Result) -> Row:
 
 
 def write_summary(path: Path, keys: list[str], rows: Iterable[Row]) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, ["run", *keys, *_COLUMNS], lineterminator="\n")
+    """The last values of any integrals follow the columns that every sweep has."""
+    text, rows = io.StringIO(), list(rows)
+    columns = dict.fromkeys(["run", *keys, *_COLUMNS, *(name for row in rows for name in row)])
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows({column: to_cell(value) for column, value in row.items()} for row in rows)
     replace_text(path, text.getvalue())

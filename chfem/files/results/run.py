@@ -76,6 +76,11 @@ class Result:
         """Whether the config has `fields`, so that columns and point data carry their names."""
         return bool(self.info.get("fields"))
 
+    @property
+    def integrals(self) -> list[str]:
+        """The columns of the history that `output.integrals` has added."""
+        return [name for name in self.info.get("integrals") or () if name in self.history]
+
     def column(self, kind: str, name: str) -> np.ndarray:
         """The history of a field's mass, min or max."""
         has_own = self.has_named_fields and len(self.history["time"])
