@@ -6,7 +6,7 @@ from chfem.config.formula import Formula, parse_formula
 from chfem.config.mesh import AXES
 from chfem.config.model import ModelConfig
 from chfem.config.names import meanings
-from chfem.config.syntax import FormulaError, identifier
+from chfem.config.syntax import FormulaError
 from chfem.errors import SettingError
 
 # The columns that every history has, and a `State`'s other attributes.
@@ -24,8 +24,7 @@ def integrands(texts: Mapping[str, str], model: ModelConfig) -> dict[str, Formul
     if not words.plain:
         potentials = [f"mu_{field}" for field in words.fields]
         taken |= {f"{kind}_{field}" for kind in ("mass", "min", "max") for field in words.fields}
-    own = set(map(identifier, (*model.parameters, *(model.definitions or ()))))
-    variables = (*words.fields, *AXES, *(name for name in ("t", *potentials) if name not in own))
+    variables = (*words.fields, *AXES, *(name for name in ("t", *potentials) if name not in named))
     families = (*words.families, *((f"mu_{name}", count) for name, count in words.families))
     formulas = {}
     for name, text in texts.items():
