@@ -7,6 +7,7 @@ import numpy as np
 from chfem.config.arithmetic import Formula
 from chfem.config.fields import FieldConfig, member_formulas, members
 from chfem.config.model import ModelConfig
+from chfem.config.names import PLACE
 from chfem.config.tree import Tree
 from chfem.config.values import SMALLEST, suggest
 from chfem.errors import SettingError
@@ -31,7 +32,7 @@ def coefficient_matrix(
                 if not conserved[name]:
                     cause = f"{name} is not conserved, so its mobility has no cross terms"
                     raise SettingError(key, cause)
-        if not _agree(matrix.setdefault((i, j), tree), tree, names):
+        if not _agree(matrix.setdefault((i, j), tree), tree, (*names, *PLACE)):
             raise SettingError(
                 key,
                 f"differs from {keys[i, j]}, but the matrix must be symmetric: the entry of "
@@ -56,7 +57,9 @@ def _entries(
                 advice = f"Did you mean {close}?" if close else f"They are {', '.join(fields)}"
                 raise SettingError(key, f"is not one of the fields. {advice}")
             columns = members(other, fields[other]) if other in fields else [other]
-            formulas = member_formulas(model, key, str(value), names, name if field.count else None)
+            formulas = member_formulas(
+                model, key, str(value), (*names, *PLACE), name if field.count else None
+            )
             for member, formula in zip(members(name, field), formulas, strict=True):
                 for column in [member] if other == name else columns:
                     yield key, member, column, formula.tree

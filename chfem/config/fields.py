@@ -12,7 +12,15 @@ from chfem.config.initial import InitialConfig
 from chfem.config.model import ModelConfig
 from chfem.config.names import Vocabulary, check_field_name
 from chfem.config.syntax import FormulaError, shorten
-from chfem.config.values import Section, describe, to_entries, to_formula_text, to_number, whole
+from chfem.config.values import (
+    FormulaText,
+    Section,
+    describe,
+    to_entries,
+    to_formula_text,
+    to_number,
+    whole,
+)
 from chfem.errors import SettingError
 
 MAX_FIELDS = 64
@@ -40,6 +48,10 @@ class FieldConfig(Section):
     mobility: Row = Field(
         default=1.0,
         description="Its row of the mobility, likewise. Only conserved fields have cross terms.",
+    )
+    source: FormulaText | None = Field(
+        default=None,
+        description="Added to its rate: a formula in the fields, `mu`, `mu_NAME`, x, y, z and t.",
     )
     initial: InitialConfig = Field(
         default=InitialConfig(), description="Its start, with the keys of `initial`."

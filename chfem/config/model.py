@@ -1,18 +1,19 @@
 """The section that gives the material."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from chfem.config.formula import Formula, parse_formula
-from chfem.config.names import Vocabulary, check_name, meanings
+from chfem.config.names import PLACE, Vocabulary, check_name, meanings
 from chfem.config.tree import Tree
 from chfem.config.values import (
     FormulaText,
     Number,
     Positive,
     Section,
+    listed,
     to_entries,
     to_formula_text,
     to_number,
@@ -41,7 +42,7 @@ class ModelConfig(Section):
     free_energy: FormulaText | None = Field(
         default=None,
         description="The bulk free energy density f, a formula in `phi` or `c`, "
-        "or in all the `fields`.",
+        "or in all the `fields`. Like κ and m, it may use x, y, z and t.",
     )
     kappa: Positive | str | None = Field(
         default=None,
@@ -52,6 +53,18 @@ class ModelConfig(Section):
         default=None,
         description="The mobility m, a number or a formula in `phi` or `c`. "
         "With `free_energy`, 1 if not given.",
+    )
+    source: FormulaText | None = Field(
+        default=None,
+        description="Added to the field's rate: a formula in the field, `mu`, x, y, z and t.",
+    )
+    velocity: Annotated[tuple[FormulaText, ...], listed("[y, 0]", 1, 3)] | None = Field(
+        default=None, description="Carries all fields along: a formula in x, y, z and t per axis."
+    )
+    thermal_noise: FormulaText | None = Field(
+        default=None,
+        description="kT, in the units of the total energy; it may use x, y, z and t. Needs a fixed "
+        "`time.step`, and takes `initial.seed`.",
     )
 
     _vocabulary: Vocabulary = PrivateAttr(default=Vocabulary())
@@ -65,12 +78,9 @@ class ModelConfig(Section):
         return self._vocabulary
 
     def formula(self, text: str, variables: Sequence[str] | None = None) -> Formula:
-        """A formula, by default in the fields, that may use the parameters and definitions."""
+        """A formula, by default in the fields, x, y, z and t, that may use the model's names."""
         words = self.vocabulary
-        named = meanings(self.parameters, self.definitions, words)
-        return parse_formula(
-            text, words.fields if variables is None else variables, named, words.families
-        )
+        return _parse(text, variables, meanings(self.parameters, self.definitions, words), words)
 
     @field_validator("parameters", mode="before")
     @classmethod
@@ -136,7 +146,7 @@ class ModelConfig(Section):
         self._resolve("mobility", 1.0)
         used: set[str] = set()
         for key in ("free_energy", "kappa", "mobility"):
-            used |= self.formula(str(getattr(self, key))).variables
+            used |= self.formula(str(getattr(self, key))).variables - set(PLACE)
             if len(used) > 1:
                 cause = "the model uses both phi and c, which name the same field; keep to one"
                 raise SettingError(f"model.{key}", cause)
@@ -156,5 +166,12 @@ def _vocabulary(context: Any) -> Vocabulary:
 
 
 def _in_the_fields(text: str, info: ValidationInfo) -> Formula:
-    words = _vocabulary(info.context)
-    return parse_formula(text, words.fields, _named(info), words.families)
+    return _parse(text, None, _named(info), _vocabulary(info.context))
+
+
+def _parse(
+    text: str, variables: Sequence[str] | None, named: Mapping[str, Tree], words: Vocabulary
+) -> Formula:
+    """A parameter called t or mu keeps its own meaning."""
+    variables = (*words.fields, *PLACE) if variables is None else variables
+    return parse_formula(text, [v for v in variables if v not in named], named, words.families)

@@ -12,6 +12,7 @@ from chfem.config.tree import Tree
 from chfem.errors import SettingError
 
 FIELD_NAMES = ("phi", "c")
+PLACE = (*AXES, "t")
 # What results hold beside the fields.
 _IN_RESULTS = ("mu", "vertex", "velocity", "pressure")
 
@@ -23,6 +24,11 @@ class Vocabulary:
     fields: tuple[str, ...] = FIELD_NAMES
     families: Families = ()
     plain: bool = True
+
+    @property
+    def potentials(self) -> tuple[str, ...]:
+        """`mu` is that of the field which the formula is for."""
+        return ("mu", *(f"mu_{name}" for name in self.fields))
 
 
 def check_field_name(name: str, with_families: bool) -> None:
@@ -68,6 +74,8 @@ def _meanings(
     known: dict[str, Tree] = {identifier(name): value for name, value in parameters}
     numbers = set(known)
     waiting = {identifier(name): text for name, text in definitions}
+    variables = (*vocabulary.fields, *PLACE, *vocabulary.potentials)
+    free = [name for name in variables if name not in known | waiting]
     for name, text in definitions:
         try:
             if (own := identifier(name)) in known:
@@ -75,7 +83,7 @@ def _meanings(
                 raise ValueError(f"{name} is in model.{section} already; choose another name")
             if later := [used for used in names_in(text) if used in waiting and used not in known]:
                 raise ValueError(_out_of_order(own, later[0], waiting))
-            known[own] = parse_tree(text, (*vocabulary.fields, *AXES), known, vocabulary.families)
+            known[own] = parse_tree(text, free, known, vocabulary.families)
         except ValueError as error:
             raise SettingError(f"model.definitions.{name}", str(error)) from None
     return known

@@ -14,14 +14,17 @@ from pydantic import (
     model_validator,
 )
 
+from chfem.config.algebra import substitute
+from chfem.config.arithmetic import Formula
 from chfem.config.coefficients import coefficient_matrix
 from chfem.config.document import Document
+from chfem.config.drives import drives_of
 from chfem.config.fields import FieldConfig, member_formulas, members, vocabulary_of
-from chfem.config.formula import Formula
 from chfem.config.initial import InitialConfig, Start
 from chfem.config.integrals import integrands
 from chfem.config.mesh import AXES, ON_THE_AXIS, MeshConfig
 from chfem.config.model import ModelConfig
+from chfem.config.names import PLACE
 from chfem.config.output import CheckpointConfig, OutputConfig
 from chfem.config.solving import SolverConfig, TimeConfig
 from chfem.config.values import Section, suggest, to_entries, to_number, whole
@@ -49,7 +52,7 @@ class Config(Section):
     boundary: dict[str, WallConfig] = Field(
         default={},
         description="Walls by name: `xmin` … `zmax` on a box, or a mesh file's physical groups. "
-        "Nothing flows through any wall, and those not named meet interfaces at 90 degrees.",
+        "Nothing flows through those not named, and they meet interfaces at 90 degrees.",
     )
     initial: InitialConfig = InitialConfig()
     time: TimeConfig
@@ -79,9 +82,11 @@ class Config(Section):
 
     def _starts(self, key: str, initial: InitialConfig, family: str | None) -> list[Start]:
         formulas = member_formulas(
-            self.model, f"{key}.expression", initial.expression, AXES, family
+            self.model, f"{key}.expression", initial.expression, PLACE, family
         )
-        return [Start(key, initial, formula) for formula in formulas]
+        return [
+            Start(key, initial, Formula(substitute(each.tree, {"t": 0.0}))) for each in formulas
+        ]
 
     def integrands(self) -> dict[str, Formula]:
         """Those of `output.integrals`."""
@@ -180,6 +185,26 @@ class Config(Section):
             raise SettingError("model.free_energy", cause)
         for setting in ("kappa", "mobility"):
             coefficient_matrix(self.fields, self.model, setting)
+        return self
+
+    @model_validator(mode="after")
+    def _check_drives(self) -> Self:
+        drives, cells, velocity = (
+            drives_of(self.model, self.fields, self.boundary),
+            self.mesh.cells,
+            self.model.velocity,
+        )
+        if velocity and cells and len(velocity) != len(cells):
+            cause = (
+                f"has {len(velocity)} formulas, but mesh.cells has {len(cells)}; give one per axis"
+            )
+            raise SettingError("model.velocity", cause)
+        if drives.thermal_noise != 0 and self.time.tolerance is not None:
+            cause = (
+                "needs fixed steps, since error control would pick out the quiet ones; give "
+                "time.step, and no time.tolerance"
+            )
+            raise SettingError("model.thermal_noise", cause)
         return self
 
     @model_validator(mode="after")

@@ -1,15 +1,53 @@
 """The section that gives a wall."""
 
-from typing import Annotated
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_serializer, model_validator
 
-from chfem.config.values import Section, between
+from chfem.config.values import FormulaText, Section, between, to_entries, to_formula_text
+
+ByField = FormulaText | dict[str, FormulaText]
 
 
 class WallConfig(Section):
-    """A wall that one phase prefers."""
+    """What one wall does. With several fields, give `flux`, `value` and `potential` by name."""
 
-    contact_angle: Annotated[float, between(0, 180)] = Field(
-        description="In degrees, measured inside the upper phase; above 0 and below 180."
+    contact_angle: Annotated[float, between(0, 180)] | None = Field(
+        default=None,
+        description="In degrees, measured inside the upper phase; above 0 and below 180.",
     )
+    energy: FormulaText | None = Field(
+        default=None, description="An energy per area: a formula in the fields, x, y, z and t."
+    )
+    flux: ByField | None = Field(
+        default=None,
+        description="What flows in, per area and time: a formula in the fields, `mu`, x, y, z "
+        "and t. With several fields, by name: `{a: 0.1}`.",
+    )
+    value: ByField | None = Field(
+        default=None,
+        description="Fixes the field: a formula in x, y, z and t, likewise by name. Nothing flows "
+        "unless `flux` or `potential` says so.",
+    )
+    potential: ByField | None = Field(
+        default=None, description="Fixes μ, as a reservoir does; otherwise like `value`."
+    )
+
+    @field_validator("flux", "value", "potential", mode="before")
+    @classmethod
+    def _read_by_field(cls, given: Any) -> ByField:
+        if not isinstance(given, Mapping):
+            return to_formula_text(given)
+        entries = to_entries(given, "{a: 0.1}").items()
+        return {name: to_formula_text(value) for name, value in entries if value is not None}
+
+    @model_validator(mode="after")
+    def _check_something_is_given(self) -> Self:
+        if not self.model_dump():
+            raise ValueError(f"is empty; give one of {', '.join(WallConfig.model_fields)}")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _show_what_is_given(self, plainly: Callable) -> Any:
+        return {key: value for key, value in plainly(self).items() if value is not None}

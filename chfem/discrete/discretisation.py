@@ -72,6 +72,19 @@ class Block(Protocol[Filled]):
         """One cycle, as the solver that was prepared would take it."""
 
 
+class Cells(Protocol):
+    """A rank's cells."""
+
+    keys: NDArray[Any]  # that do not depend on the ranks
+    volumes: Array
+    dimension: int  # of a flux
+
+    def means(self, values: Array) -> Array: ...
+
+    def inflow(self, flux: Array) -> Array:
+        """(ξ, ∇ψ), from a row of ξ for each cell."""
+
+
 @dataclass(frozen=True)
 class Piece:
     """A rank's part of the mesh as it is written, with its twins and its shared vertices."""
@@ -117,6 +130,13 @@ class Discretisation(ABC, Generic[AnOperator]):
     @abstractmethod
     def gradient_product(self) -> Callable[[Array, Array], Array]:
         """A function that gives (∇u·∇v, ψ)."""
+
+    @abstractmethod
+    def advection(self, axis: int) -> Callable[[Array, Array], None]:
+        """A function that adds (c, ∂ψ/∂x) along this axis to its second array."""
+
+    def cells(self) -> Cells:
+        raise NotImplementedError("only assembled operators have cells")
 
     @abstractmethod
     def block(self, with_cycle: bool) -> Block[AnOperator]:

@@ -8,17 +8,16 @@ from chfem.discrete.fields import Array
 from chfem.discrete.sums import Terms, squares
 from chfem.discrete.unknowns import Unknowns
 
-# A uniform field that is not conserved still moves, so its value counts for this much spread.
+# A uniform field that is not closed still moves, so its value counts for this much spread.
 _SPREAD_OF_A_LEVEL = 0.01
 
 
 class Metric:
-    """Its arrays hold the fields one after the other."""
+    """Its arrays hold the fields one after the other. A closed field keeps its mean."""
 
-    def __init__(
-        self, unknowns: Unknowns, conserved: Sequence[bool], units: Sequence[float]
-    ) -> None:
-        self._unknowns, self.conserved, self.units = unknowns, np.array(conserved), np.array(units)
+    def __init__(self, unknowns: Unknowns, closed: Sequence[bool], units: Sequence[float]) -> None:
+        self._unknowns, self.closed, self.units = unknowns, np.array(closed), np.array(units)
+        self.held = np.empty(0, dtype=np.intp)  # by walls, so that they may jump in any step
         size = unknowns.local_count
         self._parts = [slice(size * field, size * (field + 1)) for field in range(len(units))]
 
@@ -40,13 +39,13 @@ class Metric:
         return self.norm_of([(1, values), (-1, others)])
 
     def spread(self, values: Array, means: Sequence[float]) -> float:
-        """The standard deviation. `means` need only be right for the conserved fields."""
-        if not self.conserved.all():
+        """The standard deviation. `means` need only be right for the closed fields."""
+        if not self.closed.all():
             now = np.array(self.means(values))
-            means = np.where(self.conserved, now, (1 - _SPREAD_OF_A_LEVEL) * now).tolist()
+            means = np.where(self.closed, now, (1 - _SPREAD_OF_A_LEVEL) * now).tolist()
         return self.norm_of([(1, values)], means)
 
     def drift(self, values: Array, means: Sequence[float]) -> float:
-        """The most by which a conserved field's mean differs from these."""
+        """The most by which a closed field's mean differs from these."""
         drifts = abs(np.subtract(self.means(values), means)) / self.units
-        return float(drifts[self.conserved].max(initial=0))
+        return float(drifts[self.closed].max(initial=0))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chfem.config import Config, InitialConfig, Start
+from chfem.discrete import randomness
 from chfem.discrete.barrier import margin
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array
@@ -120,24 +121,18 @@ def values_at(
         return np.array(start.formula(x=points[:, 0], y=points[:, 1], z=points[:, 2]))
     from chfem.files.field_file import sample_field
 
-    wells = model.wells if isinstance(model, Model) and model.phases else (0.0, 1.0)
+    plain = model if isinstance(model, Model) else model.undriven
+    wells = plain.wells if plain and plain.phases else (0.0, 1.0)
     return sample_field(
         start.settings.file, points, bounds, start.settings.range, wells, config.mesh.scale, name
     )
 
 
 def add_noise(phi: Array, ids: NDArray[np.int64], initial: InitialConfig, field: int) -> Array:
-    """Uniform noise that depends on the seed, the field's place and the vertex id alone.
-
-    It is the id-th number of the generator SplitMix64 (Steele, Lea and Flood), which can be
-    had without the earlier ones, and which no NumPy release can change.
-    """
+    """Uniform noise that depends on the seed, the field's place and the vertex id alone."""
     if not initial.noise:
         return phi
-    start = _mix(np.array([initial.seed % 2**64], dtype=np.uint64))
-    start = _mix(start + np.uint64(field)) if field else start
-    bits = _mix(start + (ids.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15))
-    return phi + initial.noise * ((bits >> np.uint64(11)) * 2.0**-52 - 1)
+    return phi + initial.noise * randomness.uniform(randomness.stream(initial.seed, field), ids)
 
 
 def _off_the_edges(phi: Array, model: Model) -> tuple[Array, int]:
@@ -176,9 +171,3 @@ def _check_start(key: str, phi: Array, points: Array, model: Model) -> None:
     if not inside[bad[0]]:
         where = f"outside the free energy's domain, ({low:g}, {high:g})"
     raise SettingError(key, f"the start is {value:.6g} at ({place}), which is {where}.")
-
-
-def _mix(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return bits ^ (bits >> np.uint64(31))

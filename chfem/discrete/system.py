@@ -21,6 +21,10 @@ class Equations:
     tau: float
     phi_old: Array
     phi_in_mobility: Array
+    # For what drives the system.
+    time: float = 0.0
+    size: float = 0.0
+    step: int = 0
 
 
 class System:

@@ -7,21 +7,8 @@ from numpy.polynomial import Polynomial
 
 from chfem.config import WallConfig
 from chfem.discrete.fields import Array
-from chfem.errors import SettingError
 from chfem.model import Model
-
-
-def require_two_phases(model: Model) -> tuple[tuple[float, float], float]:
-    """The wells and the surface tension, without which there is no contact angle."""
-    if model.wells is None or model.surface_tension is None:
-        cause = "a contact angle needs two phases, but this free energy is convex."
-        if model.phases is not None:
-            cause = (
-                "a contact angle needs two finite wells, but this free energy levels off. A thin "
-                "film's angle on its substrate follows from the energy itself: remove this section."
-            )
-        raise SettingError("boundary", cause)
-    return model.wells, model.surface_tension
+from chfem.model.build import require_two_phases
 
 
 def wetting_of(walls: Mapping[str, WallConfig], areas: Mapping[str, Array]) -> Array | None:

@@ -9,7 +9,6 @@ from mpi4py import MPI
 from chfem.config import Config, dump_config
 from chfem.discrete.fields import Array
 from chfem.discrete.start import add_noise, admit, check_starts, note_moved_start, values_at
-from chfem.discrete.walls import require_two_phases
 from chfem.errors import SettingError
 from chfem.forms.symmetry import weight
 from chfem.job.check_mixture import mixture_findings
@@ -18,6 +17,7 @@ from chfem.mesh.advice import mesh_warnings
 from chfem.mesh.chunk import MeshChunk, body_volumes, simplex_sizes
 from chfem.mesh.size import MeshFacts, MeshSize, machine_memory
 from chfem.model import Mixture, Model, model_of
+from chfem.model.build import require_two_phases
 from chfem.solver.method import choose_method
 from chfem.stepping.advice import step_warnings
 from chfem.stepping.mixture_advice import mixture_warnings
@@ -44,7 +44,7 @@ def _findings(config: Config) -> list[tuple[str, str]]:
     rows = _start(config, model, points, bounds)
     if isinstance(model, Mixture):
         return _several_findings(config, model, mesh, rows)
-    if config.boundary:
+    if any(wall.contact_angle for wall in config.boundary.values()):
         require_two_phases(model)
     (phi,) = rows
     warnings = step_warnings(config, model, phi, bounds, MPI.COMM_SELF)
@@ -73,12 +73,13 @@ def _start(config: Config, model: Model | Mixture, points: Array, bounds: Array)
 
 
 def _several_findings(
-    config: Config, mixture: Mixture, mesh: MeshFacts, values: Array
+    config: Config, driven: Mixture, mesh: MeshFacts, values: Array
 ) -> list[tuple[str, str]]:
-    findings = mixture_findings(config, mixture, values, mesh.cell_width)
+    mixture = driven.at(mesh.bounds.mean(axis=0), 0)
+    findings = mixture_findings(config, driven, values, mesh)
     for warning in mixture_warnings(config, mixture, values, mesh, MPI.COMM_SELF):
         logger.warning(warning)
-    step = first_step_at(config.time, mixture.fastest_rate(values, mesh.extent))
+    step = first_step_at(config.time, mixture.fastest_rate(values, mesh.extent), driven.formulas)
     return findings + _costs(config, mesh, step, mixture)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from chfem.config import Config
+from chfem.mesh.size import MeshFacts
 from chfem.model import Mixture
 from chfem.model.bounds import describe_bound
 from chfem.model.survey import Array
@@ -13,8 +14,9 @@ _MOST_PHASES = 6  # that are listed
 
 
 def mixture_findings(
-    config: Config, mixture: Mixture, values: Array, cell_width: float
+    config: Config, driven: Mixture, values: Array, mesh: MeshFacts
 ) -> list[tuple[str, str]]:
+    mixture, cell_width = driven.at(mesh.bounds.mean(axis=0), 0), mesh.cell_width
     findings = [
         (
             f"start of {name}",
@@ -26,9 +28,12 @@ def mixture_findings(
     if mixture.bounds:
         rules = (f"{describe_bound(bound, mixture.names)} > 0" for bound in mixture.bounds)
         findings.append(("defined where", ", ".join(rules)))
+    if mixture is not driven:
+        findings.append(("material", "varies, so the phases are those at the centre, at t = 0"))
     findings += _phases(mixture, values)
     if config.time.scheme == "convex-splitting":
-        split = mixture.describe(np.array(mixture.splitting(values)), digits=3)
+        splitting = driven.splitting_anywhere(mesh.bounds, config.time.end, values)
+        split = mixture.describe(np.array(splitting), digits=3)
         findings.append(("convex split", f"S of {split}"))
     interface = "none found"
     if (width := mixture.equilibrium(values).interface_width) is not None:

@@ -57,6 +57,7 @@ class Summary:
                 for member in members(name, field)
             ],
             "integrals": list(config.output.integrals or ()),
+            "closed": self.setup.closed,
             "solver": {
                 "preset": self.setup.method.preset,
                 "multigrid": self.setup.method.multigrid,

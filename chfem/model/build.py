@@ -196,3 +196,16 @@ def _check_mobility(model: Model) -> None:
         raise SettingError("model.mobility", f"{cause}; it must be 0 or more {rule}")
     if not (values > 0).any():
         raise SettingError("model.mobility", f"is zero {rule}, so nothing would move")
+
+
+def require_two_phases(model: Model) -> tuple[tuple[float, float], float]:
+    """The wells and the surface tension, without which there is no contact angle."""
+    if model.wells is None or model.surface_tension is None:
+        cause = "a contact angle needs two phases, but this free energy is convex."
+        if model.phases is not None:
+            cause = (
+                "a contact angle needs two finite wells, but this free energy levels off. A thin "
+                "film's angle on its substrate follows from the energy itself: remove this section."
+            )
+        raise SettingError("boundary", cause)
+    return model.wells, model.surface_tension

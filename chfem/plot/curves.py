@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from chfem.files.results import Result
 from chfem.files.results.manifest import read_manifest, reading
-from chfem.plot.facts import mass_error
+from chfem.plot.facts import closed_fields, mass_error
 from chfem.plot.style import Picture, add_legend, curve_axes, label_log_axis, line_style
 
 # Steps that grow by more than this factor would crowd the early times out of linear axes.
@@ -42,7 +42,7 @@ def draw_histories(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
     if not started:
         return []
     logarithmic = any(map(spans_decades, started.values()))
-    conserving = any(field.conserved for result in started.values() for field in result.fields)
+    conserving = any(map(closed_fields, started.values()))
     drawn = [curve for curve in CURVES if conserving or curve.values is not mass_error]
     pictures = [_draw_history(curve, started, logarithmic, folder) for curve in drawn]
     for name in dict.fromkeys(name for result in started.values() for name in result.integrals):

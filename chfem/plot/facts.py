@@ -5,9 +5,15 @@ import numpy as np
 from chfem.files.results import Result
 
 
+def closed_fields(result: Result) -> list[str]:
+    """Those that should keep their mass."""
+    closed = result.info.get("closed") or [field.conserved for field in result.fields]
+    return [field.name for field, keeps in zip(result.fields, closed, strict=True) if keeps]
+
+
 def mass_error(result: Result) -> np.ndarray:
-    """The drift of the mean, in the conserved field where it gets greatest. NaN without one."""
-    masses = [result.column("mass", field.name) for field in result.fields if field.conserved]
+    """The drift of the mean, in the closed field where it gets greatest. NaN without one."""
+    masses = [result.column("mass", name) for name in closed_fields(result)]
     drifts = [(mass - mass[0]) / result.info["volume"] for mass in masses]
     nothing = np.full(len(result.history["time"]), np.nan)
     return max(drifts, key=lambda drift: np.abs(drift).max(), default=nothing)

@@ -38,7 +38,7 @@ class Method:
 def choose_method(config: Config, is_several: bool = False) -> Method:
     for key in ("newton", "scaling"):
         if is_several and getattr(config.solver, key) == "paper":
-            cause = "paper is for one conserved field with a constant kappa. Remove it."
+            cause = "paper is for one closed, undriven field with a constant kappa. Remove it."
             raise SettingError(f"solver.{key}", cause)
     return replace(_choose(config), is_several=is_several)
 
@@ -75,6 +75,8 @@ def _obstacle_to_stencils(config: Config) -> str | None:
         return "need a box in 2D or 3D"
     if config.mesh.diagonal == "crossed":
         return "need bricks cut along one diagonal, not mesh.diagonal: crossed"
+    if config.model.thermal_noise is not None:
+        return "have no cells for model.thermal_noise"
     if solver.preset == "lu":
         return "give no matrix for solver.preset: lu"
     if solver.multigrid in ("hypre", "gamg"):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from petsc4py import PETSc
 
 from chfem.config import SolverConfig
+from chfem.config.tree import Tree
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Array, Fields
 from chfem.discrete.metric import Metric
@@ -27,6 +28,8 @@ class NotConverged(Exception):
 class StepSolver(ABC):
     metric: Metric
     splitting: Sequence[float] = ()  # each field's S, where it was found from the start
+    formulas: Sequence[Tree] = ()  # those that may use t
+    has_pins = False  # values or potentials that walls fix
     failures_persist = False  # whether a step that could not be solved is best avoided for a while
     _x: PETSc.Vec
     _f: PETSc.Vec
@@ -61,6 +64,19 @@ class StepSolver(ABC):
     @property
     @abstractmethod
     def multigrid_setups(self) -> int: ...
+
+    @property
+    def imbalance(self) -> float:
+        """By how much of its size a field's mean is off what sources and walls gave it."""
+        return 0.0
+
+    def greatest_energy(self, last: float) -> float:
+        """What the state last found may have, after a state with this energy."""
+        return last
+
+    def advice(self, phi: Array) -> str | None:
+        """What to try, if it is the model that lets no step go on from here."""
+        return None
 
     @abstractmethod
     def equilibrate(self, state: Fields) -> None:

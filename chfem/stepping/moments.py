@@ -77,5 +77,9 @@ class Setup:
         return self.model.conserved if isinstance(self.model, Mixture) else (True,)
 
     @property
+    def closed(self) -> list[bool]:
+        return self.model.closed if isinstance(self.model, Mixture) else [True]
+
+    @property
     def unknowns(self) -> int:
         return self.mesh.size.unknowns_of(self.conserved)

@@ -47,6 +47,7 @@ class TruncationError:
         self._share = tau / (tau + size + sum(past.sizes[: self._order]))
 
     def __call__(self, phi: Array, spread: float) -> float:
+        self._predicted[self._metric.held] = phi[self._metric.held]
         distance = self._metric.distance(phi, self._predicted)
         if self._order == 0:  # no predictor yet: suppose that φ relaxes exponentially
             return distance * distance / (2 * max(spread, distance, 1e-300))

@@ -44,10 +44,17 @@ def solver_for(
     splitting = (0.0,) * len(rows)
     if split:  # a resumed run keeps the split that its start gave
         earlier = tuple(position.splitting) if position else ()
-        splitting = earlier if any(earlier) else model.splitting(extremes, mean)
+        splitting = (
+            earlier
+            if any(earlier)
+            else model.splitting_anywhere(mesh.bounds, config.time.end, extremes, mean)
+        )
+    typical = model.at(mesh.bounds.mean(axis=0), 0)
     several = SeveralFields(discretisation, model, splitting)
     return (
         SeveralNewton(config.solver, method, discretisation, several, phi, timings),
-        first_step_at(config.time, model.fastest_rate(extremes, mesh.extent, mean)),
-        mixture_warnings(config, model, rows, mesh, comm),
+        first_step_at(
+            config.time, typical.fastest_rate(extremes, mesh.extent, mean), model.formulas
+        ),
+        mixture_warnings(config, typical, rows, mesh, comm),
     )

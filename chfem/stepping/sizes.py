@@ -1,12 +1,15 @@
 """Choosing the next step: on a fixed grid of times, or by an estimate of its error."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from chfem.config import TimeConfig
+from chfem.config.tree import Tree
 from chfem.model import Model
 from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
+from chfem.stepping.timeline import Timeline
 
 
 def first_step(config: TimeConfig, model: Model, extent: float) -> float:
@@ -23,11 +26,12 @@ def first_step(config: TimeConfig, model: Model, extent: float) -> float:
     return first_step_at(config, rate)
 
 
-def first_step_at(config: TimeConfig, rate: float) -> float:
+def first_step_at(config: TimeConfig, rate: float, formulas: Sequence[Tree] = ()) -> float:
     """`first_step` for a pattern that begins to change at this rate."""
     if config.step is not None:
         return config.step
     step = min(0.01 / rate, config.end) if rate > 0 else config.end / 1000
+    step = min(step, Timeline(formulas, config.end).greatest_step)
     step = 10.0 ** math.floor(math.log10(step) + 1e-6)
     return min(max(step, config.min_step or 0), config.max_step or math.inf)
 
@@ -37,8 +41,12 @@ class FixedSteps:
 
     ceiling: float | None = None  # of no effect here
 
-    def __init__(self, config: TimeConfig, step: float) -> None:
-        self._end, self._step = config.end, step
+    def __init__(self, config: TimeConfig, step: float, timeline: Timeline | None = None) -> None:
+        self._end, self._step, self._timeline = (
+            config.end,
+            step,
+            timeline or Timeline((), config.end),
+        )
         self.size, self.least = step, step / 2**14
 
     @property
@@ -54,6 +62,8 @@ class FixedSteps:
         target = (math.floor((time + slack) / step) + 1) * step
         if target > end - slack:
             target = end
+        if (switch := self._timeline.next_switch(time)) < target * (1 - ROUND_OFF):
+            target = switch
         if target - time > size + slack:
             return size, time + size
         # The very same size, not a difference with round-off: the matrices depend on it.
@@ -81,15 +91,20 @@ class ControlledSteps:
     # that a run takes the same steps on any number of ranks.
     _RUNGS_PER_DOUBLING = 6
 
-    def __init__(self, config: TimeConfig, step: float, order: int, stops: SnapshotTimes) -> None:
-        self._config, self._step, self._stops = config, step, stops
+    def __init__(
+        self, config: TimeConfig, step: float, order: int, stops: SnapshotTimes, timeline: Timeline
+    ) -> None:
+        self._config, self._step, self._stops, self._timeline = config, step, stops, timeline
+        self._greatest = config.max_step or max(timeline.greatest_step, config.min_step or 0)
         self._exponent = 1 / (order + 1)
         self.size, self.least = step, config.min_step or 1e-12 * step
 
     def propose(self, time: float, last_size: float | None) -> tuple[float, float]:
         size = min(self.size, self._GREATEST_RATIO * (last_size or math.inf))
-        size = min(max(size, self._config.min_step or 0), self._config.max_step or math.inf)
+        size = min(max(size, self._config.min_step or 0), self._greatest)
         stop = self._stops.next_after(time)
+        if (switch := self._timeline.next_switch(time)) < stop * (1 - ROUND_OFF):
+            stop = switch
         if stop - time <= size * (1 + 1e-9):
             return stop - time, stop
         if stop - time < 2 * size:  # two even steps, and no sliver

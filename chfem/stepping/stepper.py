@@ -18,6 +18,7 @@ from chfem.stepping.past import HIGHEST_ORDER, Past
 from chfem.stepping.schemes import SCHEMES, TruncationError
 from chfem.stepping.sizes import ControlledSteps, FixedSteps
 from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
+from chfem.stepping.timeline import Timeline
 
 logger = logging.getLogger("chfem")
 
@@ -94,10 +95,11 @@ class Stepper:
         self.position = replace(position, first_step=step, splitting=solver.splitting)
         self._means = [position.mean, *position.other_means]
 
-        self._sizes: FixedSteps | ControlledSteps = FixedSteps(config.time, step)
+        self._timeline = timeline = Timeline(solver.formulas, config.time.end)
+        self._sizes: FixedSteps | ControlledSteps = FixedSteps(config.time, step, timeline)
         if config.time.tolerance is not None:
             stops = SnapshotTimes(config, step)
-            self._sizes = ControlledSteps(config.time, step, self._scheme.order, stops)
+            self._sizes = ControlledSteps(config.time, step, self._scheme.order, stops, timeline)
         self._sizes.size, self._sizes.ceiling = position.next_size or step, position.ceiling
         solver.set_up(self._sizes.size, past.phi, self._means, position.is_lumped)
         self._energy_scale = abs(position.energy) + solver.energy_terms(past.phi) / 100
@@ -112,13 +114,27 @@ class Stepper:
     @property
     def is_steady(self) -> bool:
         rate, threshold = self.position.rate, self._config.time.steady_rate
+        if self._timeline.next_switch(self.position.time * (1 - 1e-9)) < self._config.time.end:
+            return False
         return rate is not None and threshold is not None and rate < threshold
+
+    @property
+    def _may_jump(self) -> bool:
+        """If a wall's value jumps, the mass comes from beside it in a step of any size."""
+        controlled = self._config.time.tolerance is not None
+        return (
+            controlled and self.solver.has_pins and self._timeline.switches_at(self.position.time)
+        )
 
     def advance(self) -> None:
         """Take one step. If none can be taken, raise `StepFailed` and keep the last good state."""
         self.newton_iterations = self.linear_iterations = 0
         if obstacle := self._headway.obstacle(self.position.time):
             raise self._dead_end(obstacle)
+        if self._timeline.switches_at(self.position.time):  # the past says nothing of what comes
+            self.past = Past(self.past.states[:1])
+            if self._may_jump:
+                self._sizes.size = min(self._sizes.size, self.first_step / 8)
         while True:
             last_size = self.past.sizes[0] if self.past.sizes else None
             size, time = self._sizes.propose(self.position.time, last_size)
@@ -143,10 +159,15 @@ class Stepper:
         past, solver = self.past, self.solver
         if time <= self.position.time:
             raise self._dead_end("the step has shrunk to nothing")
-        equations = self._scheme.equations(past, size)
+        equations = replace(
+            self._scheme.equations(past, size),
+            time=self._timeline.time_in_formulas(time),
+            size=size,
+            step=self.position.step + 1,
+        )
         order = 0 if self._config.solver.guess == "last" else self.position.guess_order
         truncation = verdict = None
-        if self._config.time.tolerance is not None:
+        if self._config.time.tolerance is not None and not self._may_jump:
             truncation = TruncationError(
                 past, size, equations.tau, self._scheme.order, self._metric
             )
@@ -162,10 +183,11 @@ class Stepper:
             self.linear_iterations += solver.linear_iterations
 
     def _check_invariants(self, phi: Array) -> None:
-        rise = self.solver.energy - self.position.energy
-        if not rise <= _NOISE * self._energy_scale:
+        energy = self.solver.energy
+        rise = energy - self.solver.greatest_energy(self.position.energy)
+        if not rise <= _NOISE * max(self._energy_scale, abs(energy)):
             raise NotConverged(f"the energy rose by {rise:.3g}")
-        drift = self._metric.drift(phi, self._means)
+        drift = max(self._metric.drift(phi, self._means), self.solver.imbalance)
         if not drift <= _NOISE:
             raise NotConverged(f"the mass moved by {drift:.3g} of its scale")
 
@@ -189,7 +211,9 @@ class Stepper:
         """The term S (φ − φ_old) slows the dynamics smoothly, so no predictor can see it."""
         if not self._scheme.splits_energy:
             return 0.0
-        return self._metric.norm_of([(1, self.solver.lag(phi - self.past.phi))])
+        change = phi - self.past.phi
+        change[self._metric.held] = 0
+        return self._metric.norm_of([(1, self.solver.lag(change))])
 
     def _accept(self, state: Fields, size: float, time: float, error: float) -> None:
         past, unknowns, phi = self.past, self._unknowns, state.phi
@@ -250,6 +274,7 @@ class Stepper:
             "a finer mesh": True,
         }
         advice = "; or ".join(remedy for remedy, applies in remedies.items() if applies)
+        advice = self.solver.advice(self.past.phi) or advice
         return StepFailed(f"At t = {self.position.time:.6g}, {cause}. Try {advice}.")
 
     def _warn(self, message: str) -> None:

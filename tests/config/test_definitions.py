@@ -71,7 +71,7 @@ def test_no_definitions_are_none(path, nothing):
         ("model.definitions.w=1/0", "free_energy: the arithmetic in w gives no finite number"),
         ("model.definitions.u=phi - 1", "the model uses both phi and c"),
         ("model.free_energy=g(c)", "a * is missing before a bracket, or g takes no arguments"),
-        ("model.free_energy=g*r", "r depends on x, but this setting may use only phi, c"),
+        ("model.velocity=[g, 0]", "g depends on c, but this setting may use only x, y, z, t"),
         ("model.epsilon=g", "model.epsilon: g depends on c, but this setting must be a number"),
         ("initial.expression=g", "g depends on c, but this setting may use only x, y, z"),
         ("model.parameters=3", "model.parameters: expected names with values"),

@@ -13,7 +13,7 @@ from chfem.discrete.assembled.discretisation import Assembled
 from chfem.discrete.several.system import SeveralFields
 from chfem.discrete.stencil.discretisation import Stencils
 from chfem.discrete.system import Equations
-from chfem.forms import several
+from chfem.forms import driven, several
 from chfem.model import model_of
 from chfem.system.compiler import compile_form
 
@@ -116,14 +116,14 @@ def products(discretisation, config):
     system.view_of(direction.array).phi[:] = du.ravel()
     ahead, behind = (residual_at(system, u + h * du, mu + h * dmu)[1] for h in (1e-5, -1e-5))
     product, residual = residual_at(system, u, mu)
-    system.linearize(u.ravel())
+    system.linearize(system.view_of(product.array.copy()))
     system.jacobian.mult(direction, product)
     np.testing.assert_allclose(product.array, (ahead - behind) / 2e-5, atol=1e-8 * product.norm())
     return system.energy, np.split(np.concatenate([residual, product.array]), 10)
 
 
-def check_stencils(cells):
-    config, comm = config_of(cells), MPI.COMM_WORLD
+def check_stencils(cells, changes=()):
+    config, comm = chfem.load_config(config_of(cells), changes), MPI.COMM_WORLD
     ours, theirs = Stencils(config, comm), Assembled(config, comm)
     with closing(ours.unknowns), closing(theirs.unknowns):
         (energy, rows), (expected_energy, expected) = (
@@ -145,3 +145,46 @@ def test_jacobian_is_the_derivative_and_stencils_give_the_assembled_numbers(cell
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_stencils_give_the_assembled_numbers_on_several_ranks(python, ranks):
     on_ranks(python, ranks, check_stencils, [3, 4, 5])
+
+
+def test_driven_terms_equal_their_forms():
+    changes = {"model.velocity": ["y", "t*x"], "fields.b.source": "a*mu*x"}
+    changes["boundary"] = {
+        side: {"flux": {"a": "b*y"}, "energy": "q^2*x"} for side in ("xmin", "xmax", "ymin", "ymax")
+    }
+    config = config_of([5, 4])
+    driven_config = chfem.load_config(config, changes)
+    discretisation = Assembled(driven_config, MPI.COMM_SELF)
+    with closing(discretisation.unknowns):
+        plain, u, mu, old = stepping(discretisation, config)
+        system, *_ = stepping(discretisation, driven_config)
+        system.begin_step(Equations(TAU, old.ravel(), old.ravel(), time=2.0))
+        difference = residual_at(system, u, mu)[1] - residual_at(plain, u, mu)[1]
+        assembly, (x, y, _) = discretisation.assembly, discretisation.points().T
+
+        def function(values):
+            result = assembly.function("f")
+            result.x.array[:] = values
+            return result
+
+        test, volume = assembly.test, discretisation.facts.volume
+        forms = [
+            driven.on_wall(function(u[2] * y), test),
+            driven.source(function(u[0] * mu[2] * x), test),
+        ]
+        for i, form, row in zip(
+            (0, 2), forms, system.rows(system.view_of(difference).mu, 2), strict=True
+        ):
+            for axis, velocity in enumerate((y, 2 * x)):
+                form += driven.advection(function(u[i] * velocity), axis, test)
+            rate = dolfinx.fem.assemble_vector(compile_form(form, MPI.COMM_SELF)).array
+            np.testing.assert_allclose(volume * row, -TAU * rate, atol=1e-14)
+        on_walls = compile_form(driven.on_wall(function(u[1] ** 2 * x), 1), MPI.COMM_SELF)
+        assert system.energy - plain.energy == pytest.approx(dolfinx.fem.assemble_scalar(on_walls))
+
+
+@pytest.mark.parametrize("cells", [[70, 4], [3, 4, 5]])
+def test_driven_jacobian_is_the_derivative_and_stencils_give_the_assembled_numbers(cells):
+    changes = {"model.velocity": ["y", "1 + z", "x*y"][: len(cells)], "fields.q.source": "a*q*mu_b"}
+    changes["boundary.ymax"] = {"flux": {"a": "b*sinh(mu)"}, "energy": "a*q^2"}
+    check_stencils(cells, changes | {"mesh.periodic": ["x"]})

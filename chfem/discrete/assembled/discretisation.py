@@ -1,6 +1,7 @@
 """The forms, assembled by DOLFINx on any mesh."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from petsc4py import PETSc
 
 from chfem.config import Config
 from chfem.config.formula import Formula
+from chfem.config.mesh import AXES
 from chfem.discrete.assembled.assembly import Assembly
 from chfem.discrete.assembled.bulk import SparseBulk, fastest_bulk
+from chfem.discrete.assembled.cells import AssembledCells
 from chfem.discrete.assembled.cycle import SparseCycle
 from chfem.discrete.assembled.hierarchy import Hierarchy
 from chfem.discrete.assembled.matrices import Sparse, SparseBlock
@@ -20,7 +23,8 @@ from chfem.discrete.discretisation import Discretisation, Piece
 from chfem.discrete.fields import Array
 from chfem.discrete.unknowns import Gather
 from chfem.discrete.walls import wetting_of
-from chfem.forms import scheme, several
+from chfem.errors import SettingError
+from chfem.forms import driven, scheme, several
 from chfem.mesh.blocks import Ids
 from chfem.mesh.domain import Domain
 from chfem.model import ScalarFunction
@@ -88,6 +92,19 @@ class Assembled(Discretisation[Sparse]):
             return result
 
         return assemble
+
+    def advection(self, axis: int) -> Callable[[Array, Array], None]:
+        assembly, matrix = self.assembly, self.operator()
+        if axis >= self._domain.mesh.geometry.dim:
+            raise SettingError(
+                "model.velocity", f"the mesh has no {AXES[axis]} axis to move along."
+            )
+        form = assembly.compile(driven.advection(assembly.trial, axis, assembly.test))
+        assembly.assemble(form, matrix.matrix)
+        return partial(matrix.apply, add=True)
+
+    def cells(self) -> AssembledCells:
+        return AssembledCells(self.assembly)
 
     def block(self, with_cycle: bool) -> SparseBlock | SparseCycle:
         if with_cycle:

@@ -7,27 +7,33 @@ from pathlib import Path
 
 import numpy as np
 
-from chfem.config.tree import Tree
+from chfem.config.tree import Tree, nodes
 from chfem.discrete.fields import Array
-from chfem.discrete.unknowns import Unknowns
+from chfem.discrete.several.place import Place
 from chfem.model.c_code import statements
 from chfem.system.compiler import load_library
 from chfem.system.parallel import together
 
 
 class PointKernel:
-    """`inputs` name the rows of each array that it will be given. `numbers` are single values."""
+    """`inputs` name the rows of each array that it will be given. `numbers` are single values.
+
+    Any other variable is taken from the `place`.
+    """
 
     def __init__(
         self,
-        unknowns: Unknowns,
+        place: Place,
         trees: Sequence[Tree],
         inputs: Sequence[Sequence[str]],
         numbers: Sequence[str] = (),
     ) -> None:
-        self._size, self._count = unknowns.local_count, len(trees)
-        self._rows = [len(names) for names in inputs]
-        names = [name for group in inputs for name in group]
+        self._size, self._count, self._place = place.unknowns.local_count, len(trees), place
+        names, numbers = [name for group in inputs for name in group], [*numbers, "t"]
+        used = {part for tree in trees for part in nodes(tree) if isinstance(part, str)}
+        others = sorted(used - {*names, *numbers})
+        self._rows, names = [len(group) for group in inputs], names + others
+        self._others = [(place.rows[name], 1) for name in others]
         variables: Mapping[str, str] = {
             **{name: f"IN({row})" for row, name in enumerate(names)},
             **{name: f"NUMBER({index})" for index, name in enumerate(numbers)},
@@ -37,7 +43,7 @@ class PointKernel:
         body = lines + "".join(f"const double r{row}={code};" for row, code in enumerate(results))
         body += "".join(f"OUT({row})=r{row};" for row in range(len(trees)))
         sizes = {"INPUTS": len(names), "OUTPUTS": len(trees), "NUMBERS": len(numbers), "BODY": body}
-        with together(unknowns.comm):
+        with together(place.unknowns.comm):
             flags = (f"-D{name}={value}" for name, value in sizes.items())
             self._kernel = load_library(Path(__file__).with_name("points.c"), *flags).at_points
 
@@ -55,12 +61,11 @@ class PointKernel:
     ) -> None:
         """`results` are arrays with their numbers of rows."""
         inputs, outputs = (
-            self._pointers(list(zip(arrays, self._rows, strict=True))),
+            self._pointers([*zip(arrays, self._rows, strict=True), *self._others]),
             self._pointers(results),
         )
-        self._kernel(
-            ctypes.c_int64(self._size), inputs, outputs, struct.pack(f"{len(numbers)}d", *numbers)
-        )
+        packed = struct.pack(f"{len(numbers) + 1}d", *numbers, self._place.time)
+        self._kernel(ctypes.c_int64(self._size), inputs, outputs, packed)
 
     def _pointers(self, arrays: Sequence[tuple[Array, int]]) -> bytes:
         assert all(a.flags.c_contiguous and a.size == rows * self._size for a, rows in arrays)

@@ -1,4 +1,4 @@
-"""The residual and the Jacobian of forms/several.py."""
+"""The residual and the Jacobian of forms/several.py and forms/driven.py."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,10 @@ from petsc4py import PETSc
 from chfem.discrete.discretisation import Coefficient, Discretisation, Operator
 from chfem.discrete.fields import Array, Fields
 from chfem.discrete.several.local import LocalTerms
+from chfem.discrete.several.pins import Pins
+from chfem.discrete.several.place import Place
 from chfem.discrete.several.points import PointKernel
+from chfem.discrete.several.transport import Transport
 from chfem.discrete.several.varying_kappa import VaryingKappa
 from chfem.discrete.system import Equations
 from chfem.model import Mixture
@@ -30,7 +33,7 @@ class SeveralFields:
     def __init__(
         self, discretisation: Discretisation, model: Mixture, splitting: Sequence[float]
     ) -> None:
-        self.model, self.unknowns, self._volume = (
+        self.model, self.unknowns, self.volume = (
             model,
             discretisation.unknowns,
             discretisation.facts.volume,
@@ -39,9 +42,19 @@ class SeveralFields:
         fields = range(len(model.names))
         self.kept = [i for i in fields if model.conserved[i]]
         self.free = [i for i in fields if not model.conserved[i]]
-        self.local = LocalTerms(self.unknowns, model, splitting)
+        self.place = place = Place(discretisation)
+        self.local = LocalTerms(place, model, splitting)
+        self._transport = (
+            Transport(discretisation, place, model) if model.drives.moves_things else None
+        )
+        self.values, self.potentials = Pins(place, model, "value"), Pins(place, model, "potential")
+        # By part and field: what holds pinned vertices on the Jacobian's diagonal, and those.
+        self.springs: dict[tuple[str, int], Coefficient] = {}
+        self.pinned = {("phi", i): at for i, at in self.values}
+        self.pinned |= {("mu", i): at for i, at in self.potentials}
+        self._reactions: dict[tuple[str, int], Array] = {}
         self._varying = {
-            pair: VaryingKappa(discretisation, model, *pair)
+            pair: VaryingKappa(discretisation, place, model, *pair)
             for pair, tree in model.kappa.items()
             if not isinstance(tree, float)
         }
@@ -50,7 +63,7 @@ class SeveralFields:
         ]
         if self._moving:
             trees = [model.mobility[pair] for pair in self._moving]
-            self._mobilities = PointKernel(self.unknowns, trees, [model.names])
+            self._mobilities = PointKernel(place, trees, [model.names])
         self._diffusions = {
             pair: (discretisation.weighted_stiffness(), discretisation.operator())
             for pair in self._moving
@@ -85,9 +98,16 @@ class SeveralFields:
             len(self.model.names) if count is None else count, self.unknowns.local_count
         )
 
+    def row_of(self, fields: Fields, part: tuple[str, int]) -> Array:
+        """In a vector of the solver's."""
+        name, i = part
+        if name == "phi":
+            return self.rows(fields.phi)[i]
+        return self.rows(fields.mu, len(self.kept))[self.kept.index(i)]
+
     def begin_step(self, equations: Equations) -> None:
         """`scale_by` must follow, which may depend on the `mobility` that this sets."""
-        self.tau, self._old = equations.tau, equations.phi_old
+        self.tau, self._old, self.place.time = equations.tau, equations.phi_old, equations.time
         self.mobility: dict[Pair, Any] = dict(self.model.mobility)  # numbers, or at the vertices
         if self._moving:
             self.mobility |= zip(
@@ -100,6 +120,8 @@ class SeveralFields:
             mobility = self.mobility[i, i]
             least = _LEAST_MOBILITY * self.unknowns.largest(np.array(mobility)) or 1e-100
             self.drags[row] = 1 / (self.tau * np.maximum(mobility, least))
+        if self._transport:
+            self._transport.begin_step(equations, self.mobility)
 
     def scale_by(self, gamma: float) -> None:
         self.gamma = gamma
@@ -133,21 +155,59 @@ class SeveralFields:
         self._stiffnesses.mult(x, result)
         sums = self.view_of(result.array)
         energy = -self.gamma / 2 * float(state.phi @ sums.phi)
-        energy += self.local.add_residual(state, self._old, self.drags, self.gamma, sums)
+        carried = self._carried(state.phi)
+        energy += self.local.add_residual(state, self._old, carried, self.drags, self.numbers, sums)
         for entry in self._varying.values():
             entry.add_force(-1 / self.gamma, self.rows(sums.phi))
-        self.energy = self._volume * self.unknowns.total(energy)
+        for part, vertices in self.pinned.items():
+            row = self.row_of(sums, part)
+            self._reactions[part], row[vertices] = row[vertices], 0
+        self.energy = self.volume * self.unknowns.total(energy)
 
-    def linearize(self, u: Array) -> None:
+    @property
+    def numbers(self) -> tuple[float, float]:
+        return self.gamma, self.tau
+
+    def unexplained(self, x: Fields, with_transport: bool = True) -> Array:
+        """A row for each field: its change in this step, less what the drives have brought."""
+        carried = self._carried(x.phi) if with_transport or not self._transport else 0 * x.phi
+        return self.local.unexplained(x.phi, x.mu, self._old, carried, numbers=self.numbers)
+
+    def work_of_walls(self, mu: Array, change: Array) -> float:
+        """This rank's part, for the state last evaluated, of what it took to hold the pins."""
+        partners = {"mu": mu, "phi": -self.gamma * change}
+        return sum(
+            float(partners[name][i, vertices] @ self._reactions[name, i])
+            for (name, i), vertices in self.pinned.items()
+        )
+
+    def linearize(self, x: Fields) -> None:
         """At the state last evaluated, which must stay as it is while the Jacobian is used."""
-        self._u = u
+        self._at = x
+
+    def add_local_product(self, change: Fields, sums: Fields, with_transport: bool = True) -> None:
+        carried = (
+            self._carried(change.phi, True)
+            if with_transport or not self._transport
+            else 0 * change.phi
+        )
+        self.local.add_product(self._at, change, carried, self.drags, self.numbers, sums)
+        for part, spring in self.springs.items():
+            at, sign = self.pinned[part], 1 if part[0] == "mu" else -1
+            held = self.unknowns.weights[at] * spring * self.row_of(change, part)[at]
+            self.row_of(sums, part)[at] += sign * held
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, result: PETSc.Vec) -> None:
         self._stiffnesses.mult(x, result)
         change, sums = self.view_of(x.array_r), self.view_of(result.array)
-        self.local.add_product(self._u, change, self.drags, self.gamma, sums)
+        self.add_local_product(change, sums)
         for entry in self._varying.values():
-            entry.add_product(-1 / self.gamma, *map(self.rows, (self._u, change.phi, sums.phi)))
+            entry.add_product(
+                -1 / self.gamma, *map(self.rows, (self._at.phi, change.phi, sums.phi))
+            )
+
+    def _carried(self, u: Array, is_a_change: bool = False) -> Array:
+        return self._transport.carried(self.rows(u), is_a_change) if self._transport else u[:0]
 
     def _rescale(self, part: str, pair: Pair) -> None:
         factor, source = self.multiple(part, pair)

@@ -158,3 +158,19 @@ class GradientProduct:
         self._kernel(ctypes.byref(self._first), address(self._conductances), *fields)
         self._lattice.halo.add_to_owners(ghosts, own)
         return own.ravel()
+
+
+class Advection:
+    """Adds (c, ∂ψ/∂x) along one of the lattice's axes."""
+
+    def __init__(self, lattice: Lattice, axis: int) -> None:
+        self._halo, self._bricks = lattice.halo, _Bricks(lattice)
+        self._kernel = kernels("coefficients", lattice, f"-DAXIS={axis}").add_advection
+        self._factor = ctypes.c_double(conductances(lattice)[axis] * lattice.axes[axis].spacing)
+        self._ghosts = np.empty((len(lattice.halo.ghosts), lattice.length))
+
+    def __call__(self, values: Array, result: Array) -> None:
+        self._ghosts[:] = 0
+        fields = self._bricks.with_ghosts(values), _Field(address(result), address(self._ghosts))
+        self._kernel(ctypes.byref(self._bricks), self._factor, *fields)
+        self._halo.add_to_owners(self._ghosts, result)

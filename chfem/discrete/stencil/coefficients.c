@@ -37,3 +37,26 @@ void add_gradient_product(const bricks *all, const double conductances[], field 
       add_at_corner(all->grid, &t, corner, parts[corner], result);
   }
 }
+
+/* (c, dv/dx) along AXIS. Each simplex has one edge along it, and moves `factor` of its mean there. */
+#ifdef AXIS
+void add_advection(const bricks *all, double factor, field c, field result) {
+  double parts[CORNERS][TILE];
+  for (tile t = {0}; next_tile(all, &t, c, 0);) {
+    VECTORISED (int k = 0; k < t.padded; k++) {
+      UNROLLED (int corner = 0; corner < CORNERS; corner++) parts[corner][k] = 0;
+      UNROLLED (int simplex = 0; simplex < SIMPLICES; simplex++) {
+        const int *path = PATHS[simplex];
+        double flow = 0;
+        UNROLLED (int a = 0; a < N; a++) flow += CORNER_VALUE(t, path[a], k);
+        UNROLLED (int a = 0; a < DIMENSION; a++) if (path[a + 1] - path[a] == 1 << AXIS) {
+          parts[path[a + 1]][k] += factor / N * flow;
+          parts[path[a]][k] -= factor / N * flow;
+        }
+      }
+    }
+    for (int corner = 0; corner < CORNERS; corner++)
+      add_at_corner(all->grid, &t, corner, parts[corner], result);
+  }
+}
+#endif

@@ -16,6 +16,7 @@ from chfem.discrete.discretisation import Discretisation, Piece
 from chfem.discrete.fields import Array
 from chfem.discrete.stencil import stencils
 from chfem.discrete.stencil.bulk import (
+    Advection,
     Diffusion,
     GradientProduct,
     PolynomialBulk,
@@ -86,6 +87,9 @@ class Stencils(Discretisation[Sum]):
 
     def gradient_product(self) -> GradientProduct:
         return GradientProduct(self._lattice)
+
+    def advection(self, axis: int) -> Advection:
+        return Advection(self._lattice, self._order.index(axis))
 
     def block(self, with_cycle: bool) -> Cycle:
         assert with_cycle

@@ -7,8 +7,7 @@ from mpi4py import MPI
 
 from chfem.discrete.fields import Array
 from chfem.discrete.metric import Metric
-from chfem.discrete.unknowns import Unknowns
-from chfem.model import Mixture
+from chfem.discrete.several.system import SeveralFields
 
 _REACH = 0.9  # the part of its way to the nearest bound that one move may cover
 # Of a field's size. Many energies have false wells a little way out, or fall without bound there.
@@ -16,10 +15,10 @@ _LONGEST_MOVE, _OVERSHOOT = 0.2, 0.01
 
 
 class AdmissibleFields:
-    def __init__(
-        self, unknowns: Unknowns, metric: Metric, model: Mixture, means: Sequence[float]
-    ) -> None:
-        self._unknowns, self._metric, self._means = unknowns, metric, means
+    def __init__(self, system: SeveralFields, metric: Metric, means: Sequence[float]) -> None:
+        self._unknowns, self._metric, self._means = system.unknowns, metric, means
+        model, self._pins, self._kept = system.model, system.values, system.kept
+        self._fed = model.drives.fed | model.drives.reservoirs
         self._region = model.region if model.bounds else None
 
     def confine(self, values: Array, origin: Array) -> bool:
@@ -35,12 +34,15 @@ class AdmissibleFields:
     def tame(self, guess: Array, last: Array) -> None:
         """Where a vertex has just come to rest, an extrapolation carries it far past its phase."""
         self._sizes = []
-        for row, before, unit in zip(
-            *map(self._metric.rows, (guess, last)), self._metric.units, strict=True
-        ):
+        rows = zip(*map(self._metric.rows, (guess, last)), self._metric.units, strict=True)
+        for i, (row, before, unit) in enumerate(rows):
             low, high = self._unknowns.least(before), self._unknowns.largest(before)
-            self._sizes.append(max(unit, high - low))
-            np.clip(row, low - _OVERSHOOT * unit, high + _OVERSHOOT * unit, out=row)
+            size, overshoot = max(unit, high - low), _OVERSHOOT * unit
+            if i in self._fed:  # whose whole level may move
+                size = max(size, abs(low), abs(high))
+                overshoot = _LONGEST_MOVE * size
+            self._sizes.append(size)
+            np.clip(row, low - overshoot, high + overshoot, out=row)
         self.confine(guess, last)
 
     def shorten(self, update: Array) -> bool:
@@ -53,13 +55,21 @@ class AdmissibleFields:
                 np.clip(row, -_LONGEST_MOVE * size, _LONGEST_MOVE * size, out=row)
         return self._unknowns.total(longest, MPI.MAX) > 1
 
-    def restore_masses(self, values: Array) -> None:
-        """Remove the small errors that an inexact linear solve leaves."""
-        rows, kept = self._metric.rows(values), np.flatnonzero(self._metric.conserved)
-        for i in kept.tolist():
-            missing = self._means[i] - self._unknowns.mean(rows[i])
-            if self._region is None:
+    def restore_masses(self, values: Array, means: Sequence[float] | None = None) -> None:
+        """Give the closed fields their masses, or else all conserved ones these means."""
+        rows = self._metric.rows(values)
+        for i in self._kept if means else np.flatnonzero(self._metric.closed).tolist():
+            missing = (means or self._means)[i] - self._unknowns.mean(rows[i])
+            if self._region is None and i not in self._pins:
                 rows[i] += missing
             else:
-                room = self._region.margins(rows).min(axis=0)
-                rows[i] += room * np.clip(missing / self._unknowns.mean(room), -0.5, 0.5)
+                shape = self.shape_of_a_shift(rows, i)
+                rows[i] += shape * np.clip(missing / (self._unknowns.mean(shape) or 1.0), -0.5, 0.5)
+
+    def shape_of_a_shift(self, rows: Array, field: int) -> Array:
+        """Half of it, in either direction, keeps the field within its bounds and on its pins."""
+        shape = np.full(rows.shape[1], self._metric.units[field])
+        if self._region is not None:
+            shape = self._region.margins(rows).min(axis=0)
+        shape[self._pins.of(field)] = 0
+        return shape

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from chfem.discrete.discretisation import Discretisation
+from chfem.discrete.discretisation import Coefficient, Discretisation
 from chfem.discrete.fields import Array, Fields
 from chfem.discrete.several.system import SeveralFields
 from chfem.solver import presets, scaling
 from chfem.solver.method import Method
 
 _LEAST_WEIGHT = 1e-3  # of the second block's mass, where there is no κ to keep it regular
+_LEAST_HEAVINESS = 0.1
 
 
 class FieldByField:
@@ -27,7 +28,7 @@ class FieldByField:
         self._system, self._unknowns, self._preset = system, system.unknowns, method.preset
         self._blocks = {part: discretisation.block(method.has_own_cycle) for part in system.parts}
         self._solvers: list[PETSc.KSP] = []
-        self._weights: dict[int, scaling.Weights] = {}
+        self._weights: dict[int, tuple[Coefficient, Coefficient, Array]] = {}
         self._right_side, self._z = np.empty((2, system.unknowns.local_count))
         self.matrix = system.jacobian
 
@@ -42,23 +43,36 @@ class FieldByField:
             block.prepare(solver)
             self._solvers.append(solver)
 
-    def build(self, u: Array) -> None:
+    def build(self, x: Fields) -> None:
         system, unknowns = self._system, self._unknowns
-        for i, curvature in enumerate(np.maximum(system.local.curvatures(u), 0)):
+        for i, curvature in enumerate(np.maximum(system.local.curvatures(x.phi), 0)):
+            # A source that opposes a change acts as a mass that is so many times heavier.
+            heaviness, leak = 1.0, 0.0
+            if i in system.local.feedbacks:
+                by_field, by_mu = system.local.feedbacks[i](x.phi, x.mu, numbers=system.numbers)
+                heaviness, leak = np.maximum(1 - by_field, _LEAST_HEAVINESS), np.maximum(-by_mu, 0)
             if i in system.kept:
+                mobility = system.mobility[i, i] / heaviness
                 material = scaling.Material(
-                    system.tau, system.gamma, system.kappa((i, i)), system.mobility[i, i]
+                    system.tau, system.gamma, system.kappa((i, i)), mobility
                 )
-                self._weights[i] = weights = scaling.fitted_weights(
-                    unknowns, material, np.inf, curvature
+                typical = unknowns.mean(curvature) if i in system.values else np.inf
+                held = self._with_springs(("phi", i), curvature, system.gamma)
+                weights = scaling.fitted_weights(unknowns, material, typical, held)
+                self._weights[i] = (
+                    weights.first,
+                    weights.coupling / heaviness,
+                    heaviness * unknowns.weights,
                 )
-                self._blocks["mu", i].build(weights.first, *system.multiple("mu", (i, i)), True)
+                first = self._with_springs(("mu", i), weights.first * heaviness + leak)
+                self._blocks["mu", i].build(first, *system.multiple("mu", (i, i)), True)
+                second = weights.second * np.ones_like(curvature)
                 mass = np.maximum(
-                    weights.second,
-                    _LEAST_WEIGHT * unknowns.mean(weights.second * np.ones_like(curvature)),
+                    second, _LEAST_WEIGHT * unknowns.mean(second * (held == curvature))
                 )
             else:
-                mass = (curvature + system.drags[system.free.index(i)]) / system.gamma
+                mass = (curvature + heaviness * system.drags[system.free.index(i)]) / system.gamma
+                mass = self._with_springs(("phi", i), mass)
             self._blocks["phi", i].build(mass, *system.multiple("phi", (i, i)), True)
         for solver in self._solvers:
             solver.setUp()
@@ -78,23 +92,29 @@ class FieldByField:
             blocks["phi", i].solve(potentials[i], fields[i])
             np.negative(fields[i], out=fields[i])
         for i, f, mu in zip(system.kept, balances, mus, strict=True):
-            weights, right_side, z = self._weights[i], self._right_side, self._z
-            np.multiply(weights.coupling, f, out=right_side)
+            (first, coupling, mass), right_side, z = self._weights[i], self._right_side, self._z
+            np.multiply(coupling, f, out=right_side)
             right_side += potentials[i]
             blocks["phi", i].solve(right_side, z)
-            np.multiply(self._unknowns.weights, z, out=right_side)
+            np.multiply(mass, z, out=right_side)
             right_side += f
             blocks["mu", i].solve(right_side, mu)
-            np.multiply(weights.first, mu, out=fields[i])
+            np.multiply(first, mu, out=fields[i])
             fields[i] -= z
 
     def view(self, pc: PETSc.PC, viewer: Any) -> None:
         for solver in self._solvers:
             solver.view(viewer)
 
+    def _with_springs(self, part: tuple[str, int], weight: Any, factor: float = 1.0) -> Any:
+        if part in self._system.springs:
+            weight = weight + np.zeros(self._unknowns.local_count)
+            weight[self._system.pinned[part]] += factor * self._system.springs[part]
+        return weight
+
 
 class WholeMatrix:
-    """For `lu`: the Jacobian's entries, but for those that come from κ's dependence on u."""
+    """For `lu`: the Jacobian's entries, but for advection and κ's dependence on u."""
 
     def __init__(self, discretisation: Discretisation, system: SeveralFields) -> None:
         self._system, parts = system, system.parts
@@ -102,7 +122,10 @@ class WholeMatrix:
         self._blocks = {
             (row, column): discretisation.operator()
             for row, column in pairs
-            if (row, column) in system.blocks or row[1] == column[1] or row[0] == column[0] == "phi"
+            if (row, column) in system.blocks
+            or row[1] == column[1]
+            or row[0] == column[0] == "phi"
+            or row[1] in system.model.drives.fed
         }
         self._nest = discretisation.matrix_of(Fields.arrange(self._blocks, parts))
         self.matrix: PETSc.Mat | None = None
@@ -110,26 +133,21 @@ class WholeMatrix:
     def attach(self, ksp: PETSc.KSP) -> None:
         pass
 
-    def build(self, u: Array) -> None:
+    def build(self, x: Fields) -> None:
+        self._system.linearize(x)
         system, size = self._system, self._system.unknowns.local_count
         # Point by point the fields are coupled by small matrices, found here column by column.
         for column in system.parts:
             unit, local = (system.view_of(np.zeros(len(system.parts) * size)) for _ in range(2))
-            self._row_of(unit, column)[:] = 1
-            system.local.add_product(u, unit, system.drags, system.gamma, local)
+            system.row_of(unit, column)[:] = 1
+            system.add_local_product(unit, local, with_transport=False)
             for row in system.parts:
                 if block := self._blocks.get((row, column)):
                     block.clear()
                     if (row, column) in system.blocks:
                         block.assign(system.blocks[row, column])
-                    block.add_diagonal(self._row_of(local, row))
+                    block.add_diagonal(system.row_of(local, row))
         if self.matrix is None:
             self.matrix = system.unknowns.own(self._nest.convert("aij", PETSc.Mat()))
         else:
             self._nest.convert("aij", self.matrix)
-
-    def _row_of(self, fields: Fields, part: tuple[str, int]) -> Array:
-        system, (name, i) = self._system, part
-        if name == "phi":
-            return system.rows(fields.phi)[i]
-        return system.rows(fields.mu, len(system.kept))[system.kept.index(i)]
