@@ -23,7 +23,7 @@ from benchmarks.store import Store
 PRESETS = ("minres", "schur")
 MULTIGRIDS = ("geometric", "gamg", "hypre")
 SCALING_TABLES = ("2d", "3d", "ranks", "iterations", "memory", "snapshot")
-FIELDS_TABLES = ("race", "iterations", "grains")
+FIELDS_TABLES = ("race", "iterations", "grains", "driven")
 LARGE_TABLES = ("ranks-3d", "resume")
 POSITIVE = click.IntRange(min=1)
 SEVERAL = click.IntRange(min=2)
@@ -176,12 +176,13 @@ def pfhub(
 @click.option("--newton-until", type=click.Choice([*map(str, fields_part.TIMES)]), default="2")
 @bench_options
 def fields(tables: tuple[str, ...], newton_until: str, **common: Any) -> None:
-    """PFHub 2b beside py-pde and Newton + LU, on finer meshes, and many order parameters."""
+    """PFHub 2b beside py-pde and Newton + LU, on finer meshes; many fields; and driven ones."""
     bench = open_bench(**common)
     makers: dict[str, Callable[[], None]] = {
         "race": lambda: fields_part.race(bench, float(newton_until)),
         "iterations": lambda: fields_part.iterations(bench),
         "grains": lambda: fields_part.order_parameters(bench),
+        "driven": lambda: fields_part.driven(bench),
         "reference": fields_part.reference,
     }
     for table in tables:

@@ -1,4 +1,4 @@
-"""Several fields: PFHub 2b beside its peers, finer meshes, and more order parameters."""
+"""Richer models: PFHub 2b beside its peers, finer meshes, more fields, and what drives them."""
 
 import numpy as np
 
@@ -128,6 +128,26 @@ def order_parameters(bench: Bench) -> None:
         )
     note = "256², 20 steps of 0.5 with `bdf2`. Memory is the peak above that of the run on 8²."
     print_table("Grain growth", rows, note)
+
+
+def driven(bench: Bench) -> None:
+    drives = {
+        "nothing": ["model.velocity=null"],
+        "a source and a velocity": ["model.source=-0.01*c"],
+    }
+    rows = []
+    for index, (name, changes) in enumerate(drives.items()):
+        size = ["mesh.cells=[384, 192]", "time.end=100", "output={format: vti}"]
+        record = bench.time(f"driven-{index}", CHECKOUT / "configs/shear.yaml", size + changes)
+        rows.append(
+            {
+                "driven by": name,
+                "Krylov per step": record["krylov_per_step"],
+                "step (ms)": 1e3 * record["seconds_per_step"],
+                "per iteration (ms)": 1e3 * record["seconds_per_step"] / record["krylov_per_step"],
+            }
+        )
+    print_table("A sheared blend", rows, "`configs/shear.yaml` on 384 × 192 cells, to t = 100.")
 
 
 def reference() -> None:

@@ -62,7 +62,7 @@ def test_liquid_that_is_absent_stays_absent():
 
 
 # A cosine spectral solution: `scripts/benchmark fields` has the program.
-SPECTRAL_2B = {1: 3499.6, 5: 2791.1, 10: 2152.6}
+SPECTRAL_2B = {1: 3498.91, 5: 2789.47, 10: 2151.35}
 # MOOSE (Jokisaari) and FEniCS (Yashchuk), as uploaded to PFHub.
 UPLOADS_2B = {
     1: (3495.6, 3487.4),
