@@ -36,3 +36,10 @@ double squares(const term *terms, int count, int64_t size, double constant, cons
   }
   return total;
 }
+
+/* result = weights x + factor y */
+void weigh(int64_t size, const double *weights, const double *x, double factor, const double *y,
+           double *result) {
+  _Pragma("omp simd") for (int64_t k = 0; k < size; k++)
+    result[k] = weights[k] * x[k] + factor * y[k];
+}

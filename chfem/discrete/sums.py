@@ -21,6 +21,8 @@ def kernels() -> ctypes.CDLL:
     library.combine.argtypes = (*start, ctypes.c_void_p)
     library.squares.argtypes = (*start, ctypes.c_double, ctypes.c_void_p)
     library.squares.restype = ctypes.c_double
+    pointer = ctypes.c_void_p
+    library.weigh.argtypes = (ctypes.c_int64, pointer, pointer, ctypes.c_double, pointer, pointer)
     return library
 
 
@@ -29,6 +31,16 @@ def combine(terms: Terms, result: Array | None = None) -> Array:
     result = np.empty_like(terms[0][1]) if result is None else result
     kernels().combine(_packed(terms), len(terms), result.size, result.ctypes.data)
     return result
+
+
+def weigh(weights: Array | float, x: Array, factor: float, y: Array, result: Array) -> None:
+    """Set `result` to weights x + factor y."""
+    if not isinstance(weights, np.ndarray):
+        combine([(weights, x), (factor, y)], result)
+        return
+    kernels().weigh(
+        x.size, weights.ctypes.data, x.ctypes.data, factor, y.ctypes.data, result.ctypes.data
+    )
 
 
 def squares(terms: Terms, constant: float, weights: Array) -> float:

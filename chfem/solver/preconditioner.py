@@ -7,6 +7,7 @@ from petsc4py import PETSc
 
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Fields
+from chfem.discrete.sums import weigh
 from chfem.discrete.system import System
 from chfem.solver.method import Method
 from chfem.solver.scaling import Weights
@@ -73,14 +74,12 @@ class FactoredSchur:
             self._z,
         )
         f, mu, phi = given["mu"], result.mu, result.phi
-        np.multiply(weights.coupling, f, out=right_side)
-        right_side += given["phi"]
+        weigh(weights.coupling, f, 1, given["phi"], right_side)
         blocks["phi"].solve(right_side, z)
         right_side[:] = f
         self._mass.apply(z, right_side, add=True)
         blocks["mu"].solve(right_side, mu)
-        np.multiply(weights.first, mu, out=phi)
-        phi -= z
+        weigh(weights.first, mu, -1, z, phi)
 
     def view(self, pc: PETSc.PC, viewer: Any) -> None:
         for ksp in self.solvers.values():

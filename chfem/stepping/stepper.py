@@ -26,7 +26,7 @@ logger = logging.getLogger("chfem")
 _NOISE = 1e-12
 _FEW_ITERATIONS = 2
 # An iterate with this many times the tolerated error seldom turns into a good step.
-_HOPELESS_ERROR = 1.3
+_HOPELESS_ERROR = 1.05
 # A solve that fails after a step with so small an error shows that the solver limits the steps.
 _ERROR_TO_SPARE = 0.15
 _MOST_RETRY_WARNINGS = 5

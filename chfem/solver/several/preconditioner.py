@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from chfem.discrete.discretisation import Coefficient, Discretisation
 from chfem.discrete.fields import Array, Fields
 from chfem.discrete.several.system import SeveralFields
+from chfem.discrete.sums import weigh
 from chfem.solver import presets, scaling
 from chfem.solver.method import Method
 
@@ -93,14 +94,11 @@ class FieldByField:
             np.negative(fields[i], out=fields[i])
         for i, f, mu in zip(system.kept, balances, mus, strict=True):
             (first, coupling, mass), right_side, z = self._weights[i], self._right_side, self._z
-            np.multiply(coupling, f, out=right_side)
-            right_side += potentials[i]
+            weigh(coupling, f, 1, potentials[i], right_side)
             blocks["phi", i].solve(right_side, z)
-            np.multiply(mass, z, out=right_side)
-            right_side += f
+            weigh(mass, z, 1, f, right_side)
             blocks["mu", i].solve(right_side, mu)
-            np.multiply(first, mu, out=fields[i])
-            fields[i] -= z
+            weigh(first, mu, -1, z, fields[i])
 
     def view(self, pc: PETSc.PC, viewer: Any) -> None:
         for solver in self._solvers:
