@@ -30,6 +30,7 @@ DEMO = Peer("Newton + LU", "ripening.with_demo", "θ = {theta:g}", needs_dolfinx
 # On 120 cells py-pde ends 12% above the uploads. Its step is near the limit of stability.
 PYPDE_SETTINGS: Record = {"cells": 128, "first": 1 / 120}
 DEMO_SETTINGS = {"cells": 128, "theta": 0.55, "tolerance": 0.01, "first": 0.04, "growth": 0.3}
+CHFEM_SETTINGS = ["mesh.cells=[144, 144]", "time.tolerance=3e-2"]
 CHFEM_OUTPUT = [f"time.end={END}", "output.times=[]", "output.pfhub=null"]
 
 
@@ -60,8 +61,12 @@ def _time_peer(store: Store, peer: Peer, settings: Record, stretch: float) -> Re
 
 
 def race(bench: Bench, newton_until: float) -> None:
-    own = bench.time("chfem-2b", RIPENING, CHFEM_OUTPUT, inspect=energies_at(TIMES))
-    records: list[Record] = [own | {"title": "chfem", "method": "2b.yaml", "timed": "whole"}]
+    own = bench.time(
+        "chfem-2b", RIPENING, CHFEM_SETTINGS + CHFEM_OUTPUT, inspect=energies_at(TIMES)
+    )
+    records: list[Record] = [
+        own | {"title": "chfem", "method": ", ".join(CHFEM_SETTINGS), "timed": "whole"}
+    ]
     records.append(_time_peer(bench.store, PYPDE, PYPDE_SETTINGS, TIMES[-1]))
     records.append(_time_peer(bench.store, DEMO, DEMO_SETTINGS, newton_until))
     rows = []
