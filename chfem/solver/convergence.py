@@ -16,7 +16,7 @@ Reason = PETSc.SNES.ConvergedReason
 _ROUND_OFF = 4 * np.finfo(float).eps
 # Past these reductions the error of the linearization tends to be the larger one.
 _NEARLY_LINEAR_REDUCTION, _NONLINEAR_REDUCTION = 1e-3, 2e-2
-_REDUCTION_IN_LONG_STEPS = 4e-2  # as error control takes them
+_REDUCTION_IN_LONG_STEPS = 4e-2  # as error control takes them; found by trial, for `schur`
 _FIXED_REDUCTION = 1e-7
 _MANY_ITERATIONS = 4
 _REDUCTION_AT_AN_EDGE, _ITERATIONS_AT_AN_EDGE = 1e-4, 12
@@ -200,7 +200,7 @@ class PreconditionedErrorTest(ErrorTest):
         reduction = (
             _NEARLY_LINEAR_REDUCTION if self._iterate.last_iterations <= 2 else _NONLINEAR_REDUCTION
         )
-        if self._iterate.verdict:
+        if self._iterate.verdict and ksp.getType() == "gmres":
             reduction = _REDUCTION_IN_LONG_STEPS
         return reduction, (self._allowed_error() / 2 + noise) * self._norm_per_error(ksp)
 

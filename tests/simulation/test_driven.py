@@ -297,7 +297,7 @@ def test_flux_that_overfills_ends_the_run_with_that_cause():
 def test_parameters_called_t_and_mu_keep_their_meaning():
     model = CONVEX | {"parameters": {"t": 2, "mu": 3}, "source": "t*mu"}
     states, _, _ = simulate(problem(model, "t", {"step": 0.5, "end": 1}))
-    assert states[-1].max == pytest.approx(8)
+    assert states[-1].mass == pytest.approx(8 / 32, rel=1e-12)
 
 
 @pytest.mark.parametrize(
