@@ -15,7 +15,6 @@ from chfem.solver.admissible import Admissible
 from chfem.solver.convergence import Iterate, Verdict, choose_test
 from chfem.solver.linear import DirectSolver, MultigridSolver
 from chfem.solver.method import Method
-from chfem.solver.options import blame
 from chfem.solver.preconditioner import Blocks
 from chfem.solver.scaling import Scale
 from chfem.solver.snes import StepSolver
@@ -81,10 +80,7 @@ class Newton(StepSolver):
         self._begin(Equations(tau, phi, phi), phi)
         self._linearize(phi, fresh=True)
         self._test.attach(self.snes)
-        with blame(self._config.petsc):
-            ksp = self._attach(self._system.jacobian, self._linear.matrix)
-            self._linear.attach(ksp)
-            ksp.setUp()
+        self._attach(self._system.jacobian, self._linear)
 
     def solve(
         self, equations: Equations, phi_start: Array, guess: Fields, verdict: Verdict | None

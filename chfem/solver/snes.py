@@ -3,6 +3,7 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Protocol
 
 from petsc4py import PETSc
 
@@ -23,6 +24,15 @@ logger = logging.getLogger("chfem")
 
 class NotConverged(Exception):
     """The step's equations were not solved."""
+
+
+class Linear(Protocol):
+    """A preconditioner, and the matrix that PETSc is given for it."""
+
+    @property
+    def matrix(self) -> PETSc.Mat | None: ...
+
+    def attach(self, ksp: PETSc.KSP) -> None: ...
 
 
 class StepSolver(ABC):
@@ -109,15 +119,18 @@ class StepSolver(ABC):
     @abstractmethod
     def _limit_update(self, x: PETSc.Vec, update: PETSc.Vec) -> bool: ...
 
-    def _attach(self, jacobian: PETSc.Mat, for_preconditioner: PETSc.Mat) -> PETSc.KSP:
+    def _attach(self, jacobian: PETSc.Mat, linear: Linear) -> None:
         snes = self.snes
-        snes.setOptionsPrefix(self._options.prefix)
-        snes.setFunction(self._residual, self._f)
-        snes.setJacobian(self._jacobian, jacobian, for_preconditioner)
-        snes.setFromOptions()
-        snes.setLineSearchPreCheck(self._limit_update)
-        snes.getKSP().setOperators(jacobian, for_preconditioner)
-        return snes.getKSP()
+        with blame(self._config.petsc):
+            snes.setOptionsPrefix(self._options.prefix)
+            snes.setFunction(self._residual, self._f)
+            snes.setJacobian(self._jacobian, jacobian, linear.matrix)
+            snes.setFromOptions()
+            snes.setLineSearchPreCheck(self._limit_update)
+            ksp = snes.getKSP()
+            ksp.setOperators(jacobian, linear.matrix)
+            linear.attach(ksp)
+            ksp.setUp()
 
     def _iterate_snes(self) -> None:
         try:

@@ -170,7 +170,7 @@ class SeveralFields:
 
     def unexplained(self, x: Fields, with_transport: bool = True) -> Array:
         """A row for each field: its change in this step, less what the drives have brought."""
-        carried = self._carried(x.phi) if with_transport or not self._transport else 0 * x.phi
+        carried = self._carried(x.phi, with_transport)
         return self.local.unexplained(x.phi, x.mu, self._old, carried, numbers=self.numbers)
 
     def work_of_walls(self, mu: Array, change: Array) -> float:
@@ -186,11 +186,7 @@ class SeveralFields:
         self._at = x
 
     def add_local_product(self, change: Fields, sums: Fields, with_transport: bool = True) -> None:
-        carried = (
-            self._carried(change.phi, True)
-            if with_transport or not self._transport
-            else 0 * change.phi
-        )
+        carried = self._carried(change.phi, with_transport, is_a_change=True)
         self.local.add_product(self._at, change, carried, self.drags, self.numbers, sums)
         for part, spring in self.springs.items():
             at, sign = self.pinned[part], 1 if part[0] == "mu" else -1
@@ -206,8 +202,10 @@ class SeveralFields:
                 -1 / self.gamma, *map(self.rows, (self._at.phi, change.phi, sums.phi))
             )
 
-    def _carried(self, u: Array, is_a_change: bool = False) -> Array:
-        return self._transport.carried(self.rows(u), is_a_change) if self._transport else u[:0]
+    def _carried(self, u: Array, with_transport: bool = True, is_a_change: bool = False) -> Array:
+        if self._transport is None:  # the kernels then take no such rows
+            return u[:0]
+        return self._transport.carried(self.rows(u), is_a_change) if with_transport else 0 * u
 
     def _rescale(self, part: str, pair: Pair) -> None:
         factor, source = self.multiple(part, pair)

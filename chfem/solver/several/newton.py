@@ -16,7 +16,6 @@ from chfem.model.bounds import describe_bound
 from chfem.solver import scaling
 from chfem.solver.convergence import NEWTON_TOLERANCES, Verdict
 from chfem.solver.method import Method
-from chfem.solver.options import blame
 from chfem.solver.several.admissible import AdmissibleFields
 from chfem.solver.several.balances import MassBalance, greatest_gain
 from chfem.solver.several.convergence import ResponseTest
@@ -72,10 +71,7 @@ class SeveralNewton(StepSolver):
         self._test = ResponseTest(system, self.metric, settings)
         self._has_own_test = not NEWTON_TOLERANCES & set(settings.petsc)
         self._x, self._f = map(unknowns.own, system.jacobian.createVecs())
-        self._volume, self._wave = (
-            discretisation.facts.volume,
-            discretisation.largest_wave_number_squared,
-        )
+        self._wave = discretisation.largest_wave_number_squared
         self._built_for, self._setups, self._iterations_since_setup = np.inf, 0, 0
         self._gain = 0.0
         self._energy_before: float | None = None  # of the last state, at the new time
@@ -131,7 +127,7 @@ class SeveralNewton(StepSolver):
         ):
             gradient = self._wave * system.kappa((i, i))
             terms += unit**2 * self._unknowns.mean(abs(row) + gradient)
-        return terms * self._volume
+        return terms * system.volume
 
     def set_up(self, tau: float, phi: Array, means: Sequence[float], is_lumped: bool) -> None:
         self._admissible = AdmissibleFields(self._system, self.metric, means)
@@ -140,10 +136,7 @@ class SeveralNewton(StepSolver):
         self._build(self._copy_of(self._x))
         if self._has_own_test:
             self.snes.setConvergenceTest(self._test)
-        with blame(self._config.petsc):
-            ksp = self._attach(self._system.jacobian, self._linear.matrix)
-            self._linear.attach(ksp)
-            ksp.setUp()
+        self._attach(self._system.jacobian, self._linear)
 
     def solve(
         self, equations: Equations, phi_start: Array, guess: Fields, verdict: Verdict | None
