@@ -21,7 +21,7 @@ from chfem.model.build import require_two_phases
 from chfem.solver.method import choose_method
 from chfem.stepping.advice import step_warnings
 from chfem.stepping.mixture_advice import mixture_warnings
-from chfem.stepping.sizes import FixedSteps, first_step, first_step_at
+from chfem.stepping.sizes import count_of_fixed_steps, first_step, first_step_at
 
 logger = logging.getLogger("chfem")
 
@@ -96,7 +96,7 @@ def _costs(
     steps = (
         describe_steps(config, step)
         if config.time.tolerance
-        else f"{FixedSteps(config.time, step).count:,}"
+        else f"{count_of_fixed_steps(config.time.end, step):,}"
     )
     about = "about " if config.mesh.file and config.mesh.refine else ""
     with_lu = ", and the LU factors" if method.multigrid is None else ""

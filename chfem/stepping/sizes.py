@@ -9,7 +9,7 @@ from chfem.config import TimeConfig
 from chfem.config.tree import Tree
 from chfem.model import Model
 from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
-from chfem.stepping.timeline import Timeline
+from chfem.stepping.timeline import Timeline, greatest_step
 
 
 def first_step(config: TimeConfig, model: Model, extent: float) -> float:
@@ -31,9 +31,14 @@ def first_step_at(config: TimeConfig, rate: float, formulas: Sequence[Tree] = ()
     if config.step is not None:
         return config.step
     step = min(0.01 / rate, config.end) if rate > 0 else config.end / 1000
-    step = min(step, Timeline(formulas, config.end).greatest_step)
+    step = min(step, greatest_step(formulas, config.end))
     step = 10.0 ** math.floor(math.log10(step) + 1e-6)
     return min(max(step, config.min_step or 0), config.max_step or math.inf)
+
+
+def count_of_fixed_steps(end: float, step: float) -> int:
+    """In a run in which none fails."""
+    return math.ceil(end / step * (1 - ROUND_OFF) - 1e-9) or 1
 
 
 class FixedSteps:
@@ -41,18 +46,9 @@ class FixedSteps:
 
     ceiling: float | None = None  # of no effect here
 
-    def __init__(self, config: TimeConfig, step: float, timeline: Timeline | None = None) -> None:
-        self._end, self._step, self._timeline = (
-            config.end,
-            step,
-            timeline or Timeline((), config.end),
-        )
+    def __init__(self, config: TimeConfig, step: float, timeline: Timeline) -> None:
+        self._end, self._step, self._timeline = config.end, step, timeline
         self.size, self.least = step, step / 2**14
-
-    @property
-    def count(self) -> int:
-        """The steps of a run in which none fails."""
-        return math.ceil(self._end / self._step * (1 - ROUND_OFF) - 1e-9) or 1
 
     def propose(self, time: float, last_size: float | None) -> tuple[float, float]:
         """The size of the next step, and the time that it reaches."""
@@ -62,8 +58,7 @@ class FixedSteps:
         target = (math.floor((time + slack) / step) + 1) * step
         if target > end - slack:
             target = end
-        if (switch := self._timeline.next_switch(time)) < target * (1 - ROUND_OFF):
-            target = switch
+        target = self._timeline.next_stop(time, target)
         if target - time > size + slack:
             return size, time + size
         # The very same size, not a difference with round-off: the matrices depend on it.
@@ -102,9 +97,7 @@ class ControlledSteps:
     def propose(self, time: float, last_size: float | None) -> tuple[float, float]:
         size = min(self.size, self._GREATEST_RATIO * (last_size or math.inf))
         size = min(max(size, self._config.min_step or 0), self._greatest)
-        stop = self._stops.next_after(time)
-        if (switch := self._timeline.next_switch(time)) < stop * (1 - ROUND_OFF):
-            stop = switch
+        stop = self._timeline.next_stop(time, self._stops.next_after(time))
         if stop - time <= size * (1 + 1e-9):
             return stop - time, stop
         if stop - time < 2 * size:  # two even steps, and no sliver

@@ -9,6 +9,7 @@ import numpy as np
 from chfem.config.arithmetic import COMPARISONS, Formula
 from chfem.config.tree import Operation, Tree, nodes, together
 from chfem.discrete.fields import Array
+from chfem.stepping.snapshot_times import ROUND_OFF
 
 _SAMPLES = 100_001
 _NEAR = 1e-12  # times that differ by this fraction are the same switch
@@ -16,10 +17,14 @@ _NEAR = 1e-12  # times that differ by this fraction are the same switch
 _LEAST_STEPS = 100
 
 
+def greatest_step(formulas: Sequence[Tree], end: float) -> float:
+    return end / _LEAST_STEPS if "t" in nodes(together(formulas)) else math.inf
+
+
 class Timeline:
     def __init__(self, formulas: Sequence[Tree], end: float) -> None:
         parts = nodes(together(formulas))
-        self.greatest_step = end / _LEAST_STEPS if "t" in parts else math.inf
+        self.greatest_step = greatest_step(formulas, end)
         found = np.empty(0)
         for test in _tests(parts) if "t" in parts else ():  # inner ones first
             samples = np.union1d(np.linspace(0, end * (1 + _NEAR), _SAMPLES), found)
@@ -30,6 +35,11 @@ class Timeline:
     def next_switch(self, time: float) -> float:
         later = bisect.bisect_right(self._switches, time * (1 + _NEAR))
         return self._switches[later] if later < len(self._switches) else math.inf
+
+    def next_stop(self, time: float, planned: float) -> float:
+        """The planned one, or a switch that comes before it."""
+        switch = self.next_switch(time)
+        return switch if switch < planned * (1 - ROUND_OFF) else planned
 
     def switches_at(self, time: float) -> bool:
         return self.next_switch(time * (1 - 2 * _NEAR)) <= time * (1 + _NEAR)
