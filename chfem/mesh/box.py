@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import permutations
 from math import prod
 from typing import Any
 
@@ -11,6 +10,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from chfem.config import MeshConfig
+from chfem.files.lattice import Lattice
 from chfem.mesh.blocks import BlockArray, Ids, own_block
 from chfem.mesh.chunk import MeshChunk
 from chfem.mesh.levels import Coarsening
@@ -90,9 +90,8 @@ class Box:
         return points.reshape(-1, 3), cells, np.arange(prod(shape)) + first * prod(shape[1:])
 
     def _paths(self) -> Ids:
-        """One simplex for each order in which a path can climb the axes (Kuhn's cut)."""
-        strides = [prod(self.shape[axis + 1 :]) for axis in range(len(self.bricks))]
-        return np.array([np.cumsum([0, *order]) for order in permutations(strides)])
+        """A brick's simplices, cut as the readers of vti snapshots cut it."""
+        return np.array([*Lattice(self.bricks, self.spacing).paths().values()])
 
     def twins(self, points: BlockArray) -> BlockArray:
         """For each vertex, itself, or its image on the lower sides if it lies on an upper one."""

@@ -96,10 +96,13 @@ def analyse(free_energy: Formula, mobility: Formula, kappa: float) -> Model:
     return model
 
 
+def paper_energy(epsilon: float) -> Formula:
+    return parse_formula("(c^2 - 1)^2/(4*ε)", FIELD_NAMES, {"ε": epsilon})
+
+
 def _paper_model(epsilon: float) -> Model:
-    f = parse_formula("(c^2 - 1)^2/(4*ε)", FIELD_NAMES, {"ε": epsilon})
     return Model(
-        free_energy=ScalarFunction(f),
+        free_energy=ScalarFunction(paper_energy(epsilon)),
         mobility=ScalarFunction(Formula(epsilon)),
         kappa=epsilon,
         splitting=1 / epsilon,

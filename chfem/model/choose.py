@@ -15,7 +15,7 @@ from chfem.config.names import PLACE
 from chfem.config.tree import Tree
 from chfem.errors import SettingError
 from chfem.model.bounds import find_bounds
-from chfem.model.build import Model, analyse, build_model, require_two_phases
+from chfem.model.build import Model, analyse, build_model, paper_energy, require_two_phases
 from chfem.model.mixture import Mixture
 
 # In the u that runs from −1 to 1 between the wells, and the nearest n within the cubic's reach.
@@ -63,7 +63,10 @@ def _mixture(config: Config) -> Mixture:
         kappa = coefficient_matrix(config.fields, model, "kappa")
         mobility = coefficient_matrix(config.fields, model, "mobility")
     names, conserved, keys = zip(*fields, strict=True)
-    f = parsed(model.free_energy or f"(c^2 - 1)^2/(4*{model.epsilon!r})")
+    if model.epsilon is None:
+        f = parsed(model.free_energy)
+    else:
+        f = substitute(paper_energy(model.epsilon).tree, {"c": "phi"})
     drives = drives_of(model, config.fields, config.boundary)
     seeds = tuple(start.settings.seed for start in config.starts.values())
     mixture = Mixture(names, conserved, f, kappa, mobility, (), keys, drives, seeds)
