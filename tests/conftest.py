@@ -79,3 +79,16 @@ def multigrid(request):
     if request.param == "hypre":
         request.getfixturevalue("needs_hypre")
     return request.param
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that get saved, by name. They are not drawn, which takes most of the time."""
+    saved = {}
+
+    def keep(figure, path, **options):
+        saved[path.stem] = figure
+        path.write_bytes(b"")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", keep)
+    return saved

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from math import factorial, prod
 
 import numpy as np
@@ -14,7 +15,11 @@ _SORTING_NETWORKS = {3: [(0, 1), (1, 2), (0, 1)], 4: [(0, 1), (2, 3), (0, 2), (1
 
 @dataclass(frozen=True)
 class CutCells:
-    """For each cell: its measure above the level, below it, and that of the cut."""
+    """The parts above the level and below it, and for each cell the measure of the cut.
+
+    A part is given as the integrals over it of each corner's basis function, of shape (corners,
+    cells). They add up to its measure, and integrate any P1 field over it exactly.
+    """
 
     upper: np.ndarray
     lower: np.ndarray
@@ -60,7 +65,8 @@ def _cut(
         pair = heights[i], heights[j]
         heights[i], heights[j] = np.maximum(*pair), np.minimum(*pair)
     upper_corners = np.sum([height > 0 for height in heights], axis=0, dtype=np.int8)
-    shares, rates = (upper_corners == len(heights)).astype(float), np.zeros(len(upper_corners))
+    shares = np.empty((len(heights), len(upper_corners)))
+    shares[:], rates = upper_corners == len(heights), np.zeros(len(upper_corners))
     for count in range(1, len(heights)):
         chosen = np.flatnonzero(upper_corners == count)
         highest_first = [height[chosen] for height in heights]
@@ -68,29 +74,54 @@ def _cut(
             share, rate = _around_first_corner(*highest_first)
         elif count == len(heights) - 1:
             lower_share, rate = _around_first_corner(*highest_first[::-1])
-            share = 1 - lower_share
+            share = [1 - each for each in lower_share[::-1]]
         else:
             share, rate = _around_first_edge(*highest_first)
-        shares[chosen], rates[chosen] = share, rate
+        rates[chosen] = rate
+        for row, each in zip(shares, share, strict=True):
+            row[chosen] = each
+    shares = shares.take(_ranks(corners) * np.intp(len(rates)) + np.arange(len(rates)))
     spans = np.where(heights[0] > heights[-1], heights[0] - heights[-1], 1)
     cuts = measures * rates * slopes([(corner - corners[0]) / spans for corner in corners[1:]])
-    return CutCells(measures * shares, measures * (1 - shares), cuts)
+    whole = measures / len(heights)
+    upper = whole * shares
+    return CutCells(upper, whole - upper, cuts)
 
 
-def _around_first_corner(alone: np.ndarray, *others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The share and its rate, for a corner that is alone on its side of zero."""
+def _ranks(corners: Corners) -> np.ndarray:
+    """Each corner's place in its cell, from the highest down."""
+    ranks = np.zeros((len(corners), len(corners[0])), dtype=np.int8)
+    for i, j in combinations(range(len(corners)), 2):
+        is_lower = corners[i] < corners[j]
+        ranks[i] += is_lower
+        ranks[j] += ~is_lower
+    return ranks
+
+
+def _around_first_corner(alone: np.ndarray, *others: np.ndarray) -> tuple[Corners, np.ndarray]:
+    """For a corner alone on its side of zero: each basis function's share, and the rate."""
     along = [alone / (alone - other) for other in others]  # how far along each edge the zero lies
     rest = along[0] * along[1] if len(along) == 3 else along[0]
-    return rest * along[-1], len(along) * rest
+    share = rest * along[-1]
+    shares = [share * (1 + len(along) - sum(along)), *(share * each for each in along)]
+    return shares, len(along) * rest
 
 
 def _around_first_edge(
     a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The share and its rate, for the wedge around ab, which is three tetrahedra."""
+) -> tuple[Corners, np.ndarray]:
+    """The same for the wedge around ab: the tetrahedra a b ac ad, b ac ad bd and b ac bc bd."""
     ac, ad, bc, bd = (start / (start - end) for start in (a, b) for end in (c, d))
-    share = ac * ad + ac * bd * (1 - ad) + bc * bd * (1 - ac)
-    return share, 3 * (ac * (1 - bc) + bc * (1 - bd))
+    first, second, third = ac * ad, ac * bd * (1 - ad), bc * bd * (1 - ac)
+    share = first + second + third
+    at_ac, at_ad, at_bc, at_bd = share, first + second, third, second + third
+    shares = [
+        first + (1 - ac) * at_ac + (1 - ad) * at_ad,
+        share + (1 - bc) * at_bc + (1 - bd) * at_bd,
+        ac * at_ac + bc * at_bc,
+        ad * at_ad + bd * at_bd,
+    ]
+    return shares, 3 * (ac * (1 - bc) + bc * (1 - bd))
 
 
 def _length(vectors: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from chfem.analysis import tables
 from chfem.analysis.coarsening import FEWEST_SNAPSHOTS, Coarsening, fit_between, fit_late_stage
 from chfem.analysis.domains import find_domains
-from chfem.analysis.structure_factor import structure_factor
+from chfem.analysis.structure_factor import sampling_bricks, structure_factor
 from chfem.errors import InputError
 from chfem.files.results import Result, Snapshot, open_run
 from chfem.files.results.manifest import NEWEST_FORMAT, writing
@@ -30,6 +31,21 @@ class Analysis:
     table: dict[str, np.ndarray] = field(repr=False)  # the columns of analysis.csv
     files: list[Path] = field(repr=False)
     thresholds: dict[str, float] = field(default_factory=dict)  # in a run with `fields`
+    _measured: Sequence[tables.Fields] = field(default=(), repr=False)
+
+    def largest_domain(self, phase: str) -> dict[str, np.ndarray]:
+        """The columns of domains.csv for the (first) field's largest `upper` or `lower` domain.
+
+        Each has an entry for every snapshot, which is NaN where the phase is absent.
+        """
+        if phase not in ("upper", "lower"):
+            raise InputError(f"There is no phase {phase!r}. Give 'upper' or 'lower'.")
+        firsts = (next(iter(fields.values())) for fields in self._measured)
+        each = [tables.domain_columns(first.domains[phase]) for first in firsts]
+        return {"time": self.table["time"]} | {
+            name: np.array([next(iter(columns[name]), math.nan) for columns in each])
+            for name in each[0]
+        }
 
     def __str__(self) -> str:
         last = {name: column[-1] for name, column in self.table.items()}
@@ -128,20 +144,23 @@ def analyze(
     with writing(folder):
         files = [
             tables.write_csv(folder / "analysis.csv", table, (row.values() for row in rows)),
-            tables.write_domains(folder / "domains.csv", times, measured, dimension, named),
+            tables.write_domains(folder / "domains.csv", times, measured, named),
         ]
         if measured[0][first].spectrum:
             path = folder / "structure_factor.csv"
             files.append(tables.write_spectra(path, times, measured, named))
         files.append(folder / "analysis.json")
         files[-1].write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-    return Analysis(folder, threshold, coarsening, table, files, thresholds if named else {})
+    return Analysis(
+        folder, threshold, coarsening, table, files, thresholds if named else {}, measured
+    )
 
 
 def _measure(result: Result, thresholds: dict[str, float]) -> list[tables.Fields]:
     mesh = result.config.mesh
     periodic_axes = ["xyz".index(axis) for axis in mesh.periodic]
     has_plane_waves = mesh.file is None and mesh.symmetry is None
+    bricks = sampling_bricks(result)
 
     def measure(snapshot: Snapshot, name: str) -> tables.Measured:
         signed = snapshot.with_phi(snapshot.fields[name])
@@ -149,7 +168,7 @@ def _measure(result: Result, thresholds: dict[str, float]) -> list[tables.Fields
         return tables.Measured(
             float(np.ptp(cut.phi)),
             find_domains(cut, thresholds[name], periodic_axes),
-            structure_factor(signed, periodic_axes) if has_plane_waves else None,
+            structure_factor(signed, periodic_axes, bricks) if has_plane_waves else None,
         )
 
     return [

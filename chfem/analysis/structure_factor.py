@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from chfem.files.results import LatticeSnapshot, Snapshot
+from chfem.files.resampling import on_grid
+from chfem.files.results import LatticeSnapshot, Result, Snapshot
 
 ON_THE_GRID = 1e-9  # as a fraction of the box's side
+MOST_BRICKS = 2**21  # of the lattice on which an adaptive run is sampled
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,25 @@ class StructureFactor:
     mean_wavelength: float
 
 
-def structure_factor(snapshot: Snapshot, periodic_axes: Sequence[int]) -> StructureFactor:
-    """S(k), scaled so that its integral over k, over (2 pi)^d, is the variance of phi."""
-    coefficients, sides = _on_the_grid(snapshot)
-    is_uniform = np.ptp(coefficients) == 0
+def sampling_bricks(result: Result) -> list[int] | None:
+    """For an adaptive box, the one lattice of all snapshots: the finest that is not too large."""
+    mesh = result.config.mesh
+    if not (result.adaptation and mesh.cells):
+        return None
+    levels = range(mesh.refine, mesh.refine + result.adaptation["depth"] + 1)
+    base, *finer = ([count * 2**level for count in mesh.cells] for level in levels)
+    return max([base, *(bricks for bricks in finer if math.prod(bricks) <= MOST_BRICKS)])
+
+
+def structure_factor(
+    snapshot: Snapshot, periodic_axes: Sequence[int], bricks: Sequence[int] | None = None
+) -> StructureFactor:
+    """S(k), scaled so that its integral over k, over (2 pi)^d, is the variance of phi.
+
+    A mesh that is not uniform needs the `bricks` of a lattice to be sampled on.
+    """
+    coefficients, sides = _sampled(snapshot, bricks) if bricks else _on_the_grid(snapshot)
+    is_uniform = np.ptp(snapshot.phi if bricks else coefficients) == 0
     coefficients = coefficients - coefficients.mean()
     periods, frequencies, copies = [], [], []
     for axis, side in enumerate(sides):
@@ -58,6 +75,12 @@ def structure_factor(snapshot: Snapshot, periodic_axes: Sequence[int]) -> Struct
         peak_wavelength=float(2 * np.pi / np.average(k[in_peak], weights=power[in_peak])),
         mean_wavelength=float(2 * np.pi / np.average(wave_numbers, weights=values)),
     )
+
+
+def _sampled(snapshot: Snapshot, bricks: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    low, high = snapshot.bounds[:, : snapshot.dimension]
+    axes = [np.linspace(low[axis], high[axis], count + 1) for axis, count in enumerate(bricks)]
+    return on_grid(snapshot.points, snapshot.cells, snapshot.phi, axes), high - low
 
 
 def _on_the_grid(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from chfem.analysis.domains import Domains
 from chfem.analysis.structure_factor import StructureFactor
+from chfem.analysis.tally import Domains
 
 
 @dataclass(frozen=True)
@@ -56,19 +56,33 @@ def named_columns(fields: Fields, grains: Sequence[str], dimension: int) -> dict
     return row
 
 
+def domain_columns(domains: Domains, field: str | None = None) -> dict[str, np.ndarray]:
+    """Those of domains.csv that follow the time and the phase."""
+    columns = {"size": domains.sizes, "interface": domains.interfaces, "radius": domains.radii}
+    if field:
+        columns["field"] = np.full(len(domains.sizes), field)
+    columns["circularity"] = domains.circularities
+    for name, vectors in (("centre", domains.centres), ("velocity", domains.velocities)):
+        if vectors is not None:
+            columns |= {f"{name}_{axis}": each for axis, each in zip("xyz", vectors.T, strict=True)}
+    return columns
+
+
 def write_domains(
-    path: Path, times: Iterable[float], snapshots: Sequence[Fields], dimension: int, named: bool
+    path: Path, times: Iterable[float], snapshots: Sequence[Fields], named: bool
 ) -> Path:
-    unit_ball = {1: 2, 2: math.pi, 3: 4 * math.pi / 3}[dimension]
-    rows = (
-        (time, phase, size, interface, (size / unit_ball) ** (1 / dimension), *[name] * named)
+    parts = [
+        (time, phase, domain_columns(domains, name if named else None))
         for time, fields in zip(times, snapshots, strict=True)
         for name, field in fields.items()
         for phase, domains in field.domains.items()
-        for size, interface in zip(domains.sizes, domains.interfaces, strict=True)
+    ]
+    rows = (
+        (time, phase, *row)
+        for time, phase, columns in parts
+        for row in zip(*columns.values(), strict=True)
     )
-    header = ["time", "phase", "size", "interface", "radius", *["field"] * named]
-    return write_csv(path, header, rows)
+    return write_csv(path, ["time", "phase", *parts[0][2]], rows)
 
 
 def write_spectra(

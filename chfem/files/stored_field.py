@@ -65,7 +65,7 @@ def _chosen(path: Path, at_points: list[str], in_cells: list[str], wanted: str) 
         for name in filter(scalars.__contains__, preferred):
             return name
     names = at_points or in_cells
-    if names and {*names[1:]} - {"vertex"} in ({"mu"}, {f"mu_{names[0]}"}):
+    if names and {*names[1:]} - {"vertex", "pressure"} in ({"mu"}, {f"mu_{names[0]}"}):
         return names[0]  # a snapshot of one field
     if len(names) != 1:
         raise InputError(

@@ -14,8 +14,8 @@ from chfem.files.results.manifest import read_manifest, reading
 from chfem.plot.facts import closed_fields, mass_error
 from chfem.plot.style import Picture, add_legend, curve_axes, label_log_axis, line_style
 
-# Steps that grow by more than this factor would crowd the early times out of linear axes.
-WIDE_RANGE = 100
+WIDE_RANGE = 100  # of step sizes, beyond which their axis is logarithmic
+EARLY = 0.1  # of the run. If half the times are earlier, linear axes would crowd them.
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,23 @@ class Curve:
     values: Callable[[Result], np.ndarray] | None = None
 
 
+def _kinetic_energy(result: Result) -> np.ndarray:
+    return result.history["kinetic_energy"] if result.has_flow else 0 * result.history["time"]
+
+
+def _total_energy(result: Result) -> np.ndarray:
+    return np.asarray(result.history["energy"] + _kinetic_energy(result))
+
+
+def _vertices(result: Result) -> np.ndarray:
+    return result.history["vertices"] if result.adaptation else np.nan * result.history["time"]
+
+
+VERTICES = Curve("vertices", "vertices", "The size of the adaptive mesh.", 0, _vertices)
+FLOW_CURVES = (
+    Curve("kinetic_energy", "kinetic energy", "The kinetic energy.", 0, _kinetic_energy),
+    Curve("total_energy", "total energy", "The free and the kinetic energy.", 0, _total_energy),
+)
 CURVES = (
     Curve("energy", "energy", "The free energy.", 0),
     Curve("mass_error", "mass error", "The drift of the mean of what is conserved.", 0, mass_error),
@@ -41,9 +58,14 @@ def draw_histories(runs: Mapping[str, Result], folder: Path) -> list[Picture]:
     started = {name: result for name, result in runs.items() if len(result.history["time"])}
     if not started:
         return []
-    logarithmic = any(map(spans_decades, started.values()))
+    spreads = [times for run in started.values() for times in (run.history["time"], run.times)]
+    logarithmic = any(map(is_crowded_early, spreads))
     conserving = any(map(closed_fields, started.values()))
     drawn = [curve for curve in CURVES if conserving or curve.values is not mass_error]
+    if any(result.has_flow for result in started.values()):
+        drawn[1:1] = FLOW_CURVES
+    if any(result.adaptation for result in started.values()):
+        drawn.append(VERTICES)
     pictures = [_draw_history(curve, started, logarithmic, folder) for curve in drawn]
     for name in dict.fromkeys(name for result in started.values() for name in result.integrals):
         values = partial(_integral, name)
@@ -59,7 +81,12 @@ def _integral(name: str, result: Result) -> np.ndarray:
     return np.full(len(result.history["time"]), np.nan)
 
 
-def spans_decades(result: Result) -> bool:
+def is_crowded_early(times: np.ndarray) -> bool:
+    """Whether these rising times read better on a logarithmic axis."""
+    return len(times) > 2 and bool(np.median(times) < EARLY * times[-1])
+
+
+def _spans_decades(result: Result) -> bool:
     steps = result.history["step_size"][1:]
     return len(steps) > 0 and bool(steps.max() > WIDE_RANGE * steps[0])
 
@@ -76,12 +103,14 @@ def _draw_history(
         lines += axes.plot(result.history["time"][rows], values, marker=marker, **line_style(index))
     if logarithmic:
         axes.set_xscale("log")
-    if curve.name == "step_size" and logarithmic:
+    if curve.name == "step_size" and any(map(_spans_decades, runs.values())):
         axes.set_yscale("log")
     elif curve.first_row:
         highest = max(result.history[curve.name][rows].max(initial=0) for result in runs.values())
         axes.set_ylim(0, 1.1 * highest or 1)
-    if curve.name.endswith("iterations"):
+    if curve is VERTICES:
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    if curve.name.endswith(("iterations", "vertices")):
         axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if len(runs) > 1:
         add_legend(figure, lines, list(runs))

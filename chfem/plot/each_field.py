@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from chfem.files.results import Result
 from chfem.plot.fields import ColourScale, drawing_of
-from chfem.plot.snapshots import height_over_width, spread
+from chfem.plot.series import height_over_width, spread
 from chfem.plot.style import Picture, plain
 
 MOST_ROWS = 5  # with more fields, only the last snapshot is drawn
@@ -22,7 +22,7 @@ def draw_each_field(result: Result, folder: Path) -> Picture:
     columns = len(indices) if is_over_time else FIELDS_IN_A_ROW
     rows = len(names) if is_over_time else -(-len(names) // columns)
     width = 2.5 if is_over_time else 1.8
-    inches = (width * columns + 1.2, (width * height_over_width(last) + 0.35) * rows)
+    inches = (width * columns + 1.2, (width * min(height_over_width(last), 1.5) + 0.35) * rows)
     figure = Figure(figsize=inches, layout="compressed")
     grid = figure.subplots(rows, columns, squeeze=False)
     for axes in grid.flat:

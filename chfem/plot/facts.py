@@ -32,6 +32,13 @@ def run_facts(result: Result) -> dict[str, str]:
         "multigrid": solver.get("multigrid"),
         "multigrid setups": solver.get("multigrid_setups"),
     }
+    if adaptation := result.adaptation:
+        facts |= {
+            "cells": facts["cells"] and f"{facts['cells']:,} at the end",
+            "unknowns": facts["unknowns"] and f"{facts['unknowns']:,} at the end",
+            "depth of adaptation": adaptation.get("depth"),
+            "adaptations": adaptation.get("count"),
+        }
     if len(history["step"]) > 1:
         drift = np.abs(mass_error(result)).max()
         facts |= {

@@ -55,12 +55,17 @@ def draw_snapshot(axes: Axes, snapshot: Snapshot, scale: ColourScale, level: flo
     drawing_of(snapshot, scale, level)(axes)
 
 
-def drawing_of(snapshot: Snapshot, scale: ColourScale, level: float) -> Callable[[Axes], None]:
-    """`draw_snapshot` for any number of axes. It renders once, and then holds only the image."""
+def drawing_of(
+    snapshot: Snapshot, scale: ColourScale, level: float, mesh: bool = False
+) -> Callable[[Axes], None]:
+    """`draw_snapshot` for any number of axes. It renders once, and then holds only the image.
+
+    `mesh` renders a curved surface with its edges, which cannot be laid over its image later.
+    """
     if snapshot.is_flat:
         fill = partial(draw_field, snapshot=snapshot, scale=scale)
     else:
-        fill = partial(show_image, image=_rendered(snapshot, scale, level))
+        fill = partial(show_image, image=_rendered(snapshot, scale, level, mesh))
     return timed(fill, snapshot)
 
 
@@ -147,11 +152,13 @@ def draw_isocaps(axes: Axes, snapshot: Snapshot, scale: ColourScale, level: floa
     show_image(axes, _rendered(snapshot, scale, level))
 
 
-def _rendered(snapshot: Snapshot, scale: ColourScale, level: float) -> np.ndarray:
+def _rendered(
+    snapshot: Snapshot, scale: ColourScale, level: float, mesh: bool = False
+) -> np.ndarray:
     if problem := renderer.renderer_problem():
         raise InputError(problem)
     if snapshot.dimension == 2:
-        return renderer.render_surface(snapshot, scale.limits, scale.colormap)
+        return renderer.render_surface(snapshot, scale.limits, scale.colormap, mesh)
     return renderer.render_isocaps(snapshot, level, scale.limits, scale.colormap)
 
 

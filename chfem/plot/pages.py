@@ -10,11 +10,13 @@ from chfem.files.results import Result, open_run
 from chfem.files.results.manifest import reading, writing
 from chfem.files.results.sweep import Sweep, is_sweep, open_sweep
 from chfem.plot import curves, renderer, snapshots
+from chfem.plot.cut import Cut
 from chfem.plot.each_field import draw_each_field
 from chfem.plot.facts import run_facts
 from chfem.plot.fields import ColourScale
 from chfem.plot.profiles import Profiles
 from chfem.plot.report import Report
+from chfem.plot.series import Series
 from chfem.plot.style import Picture, house_style
 from chfem.plot.sweeps import draw_sweep, sweep_table
 
@@ -23,10 +25,16 @@ logger = logging.getLogger("chfem")
 Place = str | PathLike[str]
 
 
-def plot(folders: Place | Sequence[Place], output: Place | None = None, movie: bool = True) -> Path:
+def plot(
+    folders: Place | Sequence[Place],
+    output: Place | None = None,
+    movie: bool = True,
+    mesh: bool = False,
+) -> Path:
     """Draw one run, several laid over each other, or a sweep. Return the path of report.html.
 
-    Everything goes into `output`, by default plots/ in the first folder.
+    Everything goes into `output`, by default plots/ in the first folder. `mesh` draws the cells'
+    edges over the fields.
     """
     given = [folders] if isinstance(folders, str | PathLike) else folders
     paths = list(dict.fromkeys(Path(folder).resolve() for folder in given))
@@ -39,7 +47,7 @@ def plot(folders: Place | Sequence[Place], output: Place | None = None, movie: b
             return _sweep_report(sweep, target).write(target / "report.html")
     runs = dict(zip(_names(paths), map(open_run, paths), strict=True))
     with writing(target), house_style():
-        return _runs_report(runs, target, movie).write(target / "report.html")
+        return _runs_report(runs, target, movie, mesh).write(target / "report.html")
 
 
 def _names(paths: Sequence[Path]) -> list[str]:
@@ -51,7 +59,7 @@ def _names(paths: Sequence[Path]) -> list[str]:
     return [name.encode(errors="replace").decode() for name in names]
 
 
-def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Report:
+def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool, mesh: bool) -> Report:
     report = Report(", ".join(runs))
     for name, result in runs.items():
         if result.status != "finished":
@@ -62,27 +70,29 @@ def _runs_report(runs: Mapping[str, Result], folder: Path, movie: bool) -> Repor
     scale = ColourScale.covering(run for run in runs.values() if len(run.fields) == 1)
     movies = []
     for number, (name, result) in enumerate(runs.items(), start=1):
-        if problem := _snapshot_problem(result):
-            message = f"No snapshots of {name} are drawn: {problem}"
-            logger.warning("%s", message)
-            report.note(message)
-            continue
         own_folder, prefix = (
             (folder / f"run_{number}", f"{name}: ") if len(runs) > 1 else (folder, "")
         )
-        own_folder.mkdir(exist_ok=True)
-        series = snapshots.Series(result, scale)
-        if isinstance(series.view, Profiles):
-            sheets = snapshots.draw_line_sheets(series, own_folder)
-        else:
-            sheets = [snapshots.draw_sheet(series, own_folder)]
-            if len(result.fields) > 1:
-                sheets.append(draw_each_field(result, own_folder))
-        report.wide_pictures(Picture(sheet.path, prefix + sheet.caption) for sheet in sheets)
-        frames = snapshots.draw_frames(series, own_folder)
-        if movie and len(frames) > 1:
-            film = snapshots.make_movie(frames, own_folder)
-            movies.append(Picture(film.path, prefix + film.caption))
+        problem, cut = _snapshot_problem(result), _cut_of(result, mesh)
+        if problem:
+            message = f"No snapshots of {name} are drawn{' but its cut' if cut else ''}: {problem}"
+            logger.warning("%s", message)
+            report.note(message)
+        views: dict[Path, Cut | None] = {} if problem else {own_folder: None}
+        for place, plane in (views | ({own_folder / "cut": cut} if cut else {})).items():
+            place.mkdir(parents=True, exist_ok=True)
+            series = Series(result, scale, mesh, plane)
+            if isinstance(series.view, Profiles):
+                sheets = snapshots.draw_line_sheets(series, place)
+            else:
+                sheets = [snapshots.draw_sheet(series, place)]
+                if len(result.fields) > 1 and not plane:
+                    sheets.append(draw_each_field(result, place))
+            report.wide_pictures(Picture(sheet.path, prefix + sheet.caption) for sheet in sheets)
+            frames = snapshots.draw_frames(series, place)
+            if movie and len(frames) > 1:
+                film = snapshots.make_movie(frames, place)
+                movies.append(Picture(film.path, prefix + film.caption))
     (report.pictures if len(movies) > 1 else report.wide_pictures)(movies)
 
     report.heading("Over time")
@@ -105,6 +115,14 @@ def _snapshot_problem(result: Result) -> str | None:
         return "it has written none yet."
     first = result.snapshot(0)
     return None if first.is_flat or first.dimension == 1 else renderer.renderer_problem()
+
+
+def _cut_of(result: Result, mesh: bool) -> Cut | None:
+    """A solid needs one to show its cells or its flow."""
+    if not (len(result.times) and (mesh or result.has_flow)):
+        return None
+    last = result.snapshot()
+    return Cut.through(last) if last.dimension == 3 else None
 
 
 def _settings(result: Result) -> str:

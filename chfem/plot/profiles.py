@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from chfem.files.results import Result, Snapshot
-from chfem.plot.curves import spans_decades
+from chfem.plot.curves import is_crowded_early
 from chfem.plot.fields import ColourScale, axis_labels, timed
 from chfem.plot.style import Picture, line_style, plain, side_legend
 from chfem.plot.together import MOST_IN_A_LEGEND
+
+MOST_COLUMNS = 2000  # of the picture of space and time, which has fewer pixels
 
 
 class Profiles:
@@ -29,7 +31,7 @@ class Profiles:
     def drawing_of(self, snapshot: Snapshot) -> Callable[[Axes], None]:
         def draw(axes: Axes) -> None:
             for index, name in enumerate(self._labels):
-                axes.plot(snapshot.points[:, 0], snapshot.fields[name], **line_style(index))
+                axes.plot(*_profile(snapshot, name), **line_style(index))
             _frame(axes, snapshot, self.caption if len(self._labels) == 1 else "")
             axes.set_ylim(self._limits)
             axes.grid(True)
@@ -49,7 +51,7 @@ def draw_profiles(result: Result, indices: Sequence[int], folder: Path) -> Pictu
     figure, panels = _panels(result)
     for (name, label), axes in zip(_labels(result).items(), panels, strict=True):
         for snapshot, colour in zip(snapshots, colours, strict=True):
-            axes.plot(snapshot.points[:, 0], snapshot.fields[name], color=colour)
+            axes.plot(*_profile(snapshot, name), color=colour)
         _frame(axes, snapshots[0], label)
         axes.grid(True)
     side_legend(figure, panels[0].get_lines(), [f"t = {each.time:.6g}" for each in snapshots])
@@ -60,13 +62,15 @@ def draw_profiles(result: Result, indices: Sequence[int], folder: Path) -> Pictu
 
 def draw_space_time(result: Result, indices: Sequence[int], folder: Path) -> Picture:
     """Two or more snapshots as rows, blended in between."""
-    is_logarithmic = spans_decades(result) and len(indices) > 2
+    is_logarithmic = is_crowded_early(result.times)
     snapshots = [result.snapshot(index) for index in indices[is_logarithmic:]]
-    x, times = snapshots[0].points[:, 0], [snapshot.time for snapshot in snapshots]
+    times = [snapshot.time for snapshot in snapshots]
+    x = np.unique(np.concatenate([snapshot.points[:, 0] for snapshot in snapshots]))
+    x = np.linspace(x[0], x[-1], MOST_COLUMNS) if len(x) > MOST_COLUMNS else x
     figure, panels = _panels(result)
     for (name, label), axes in zip(_labels(result).items(), panels, strict=True):
         scale = ColourScale.between(result.extremes[name].min(), result.extremes[name].max())
-        rows = np.array([snapshot.fields[name] for snapshot in snapshots])
+        rows = np.array([np.interp(x, *_profile(snapshot, name)) for snapshot in snapshots])
         axes.set_yscale("log" if is_logarithmic else "linear")
         axes.pcolormesh(
             x, times, rows, shading="gouraud", cmap=scale.colormap, vmin=scale.low, vmax=scale.high
@@ -75,6 +79,12 @@ def draw_space_time(result: Result, indices: Sequence[int], folder: Path) -> Pic
         scale.add_bar(figure, [axes], label=label)
     figure.savefig(folder / "space_time.png")
     return Picture(folder / "space_time.png", f"Space and time, from {len(times)} snapshots.")
+
+
+def _profile(snapshot: Snapshot, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """From left to right, which is not the order of a refined line's points."""
+    order = np.argsort(snapshot.points[:, 0])
+    return snapshot.points[order, 0], snapshot.fields[name][order]
 
 
 def _labels(result: Result) -> dict[str, str]:

@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chfem.files.results import LatticeSnapshot, Snapshot
+from chfem.plot.cut import edges_of
+from chfem.plot.overlays import EDGE_GREY, edge_strengths
 
 if TYPE_CHECKING:
     import pyvista
 
 PIXELS = 720
+TOWARDS_CAMERA = np.array([0.5, -0.75, 0.45])
 # Edges of a lattice that an isosurface may cut. Each gives two triangles to hold and to draw.
 MOST_CROSSINGS = 5_000_000
 PROBE_SECONDS = 120
@@ -83,7 +86,9 @@ def render_isocaps(
         return _photograph(plotter, walls.points)
 
 
-def render_surface(snapshot: Snapshot, limits: tuple[float, float], colormap: str) -> np.ndarray:
+def render_surface(
+    snapshot: Snapshot, limits: tuple[float, float], colormap: str, mesh: bool
+) -> np.ndarray:
     """A curved surface, coloured by phi."""
     with _scene() as plotter:
         plotter.add_mesh(
@@ -95,10 +100,12 @@ def render_surface(snapshot: Snapshot, limits: tuple[float, float], colormap: st
             ambient=0.65,
             diffuse=0.4,
         )
+        if mesh:
+            _add_edges(plotter, snapshot)
         return _photograph(plotter, snapshot.points)
 
 
-def render_walls(snapshot: Snapshot, colours: np.ndarray) -> np.ndarray:
+def render_walls(snapshot: Snapshot, colours: np.ndarray, mesh: bool) -> np.ndarray:
     """A curved surface or a solid's walls, with the given red, green and blue at each point."""
     import pyvista
 
@@ -114,7 +121,22 @@ def render_walls(snapshot: Snapshot, colours: np.ndarray) -> np.ndarray:
     walls = _walls(grid)
     with _scene() as plotter:
         plotter.add_mesh(walls, scalars="colours", rgb=True, ambient=0.6, diffuse=0.45)
+        if mesh:
+            _add_edges(plotter, snapshot)
         return _photograph(plotter, walls.points)
+
+
+def _add_edges(plotter: "pyvista.Plotter", surface: Snapshot) -> None:
+    import pyvista
+
+    edges = edges_of(surface)
+    colours = np.full((len(edges), 4), EDGE_GREY)
+    colours[:, 3] = edge_strengths(surface, edges)
+    # A step towards the camera lifts them off the cells, which would hide them in part.
+    lift = TOWARDS_CAMERA * np.ptp(surface.bounds, axis=0).max() / 400
+    lines = pyvista.line_segments_from_points(edges.reshape(-1, 3) + lift)
+    lines.cell_data["colours"] = (255 * colours).astype(np.uint8)
+    plotter.add_mesh(lines, scalars="colours", rgb=True, lighting=False, line_width=1.5)
 
 
 def _walls(grid: Any) -> Any:
@@ -162,7 +184,6 @@ def _photograph(plotter: "pyvista.Plotter", surface: np.ndarray) -> np.ndarray:
     """A view that depends on the mesh's surface alone, so that a movie holds still."""
     centre = (surface.min(axis=0) + surface.max(axis=0)) / 2
     radius = np.linalg.norm(surface - centre, axis=1).max()
-    towards_camera = np.array([0.5, -0.75, 0.45])
-    plotter.camera_position = [centre + 4 * radius * towards_camera, centre, (0, 0, 1)]
+    plotter.camera_position = [centre + 4 * radius * TOWARDS_CAMERA, centre, (0, 0, 1)]
     plotter.camera.clipping_range = (2 * radius, 6 * radius)
     return np.array(plotter.screenshot(return_img=True))

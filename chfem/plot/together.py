@@ -23,8 +23,8 @@ OVERSHOOT = 0.1  # by which fractions may leave [0, 1], as they do in a polynomi
 class Together:
     """Grains if the run has any, and else a blend of all its fields."""
 
-    def __init__(self, result: Result) -> None:
-        self._levels = result.levels
+    def __init__(self, result: Result, mesh: bool = False) -> None:
+        self._levels, self._mesh = result.levels, mesh
         grains = [name for name, levels in self._levels.items() if levels.is_grain]
         self._names = grains or list(self._levels)
         self._labels, self._rest = list(self._names), LIGHT
@@ -45,7 +45,8 @@ class Together:
         colours = self.colours(snapshot)
         if snapshot.is_flat:
             return timed(partial(draw_colours, snapshot=snapshot, colours=colours), snapshot)
-        return timed(partial(show_image, image=renderer.render_walls(snapshot, colours)), snapshot)
+        image = renderer.render_walls(snapshot, colours, self._mesh)
+        return timed(partial(show_image, image=image), snapshot)
 
     def colours(self, snapshot: Snapshot) -> np.ndarray:
         """Red, green and blue at each point, from 0 to 1."""

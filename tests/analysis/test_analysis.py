@@ -94,7 +94,7 @@ def test_vti_gives_the_numbers_of_vtu(tmp_path, monkeypatch, cells, periodic):
         for column in expected[0]:
             values = ([float(row[column]) for row in rows] for rows in (found, expected))
             # Round-off decides the order of equal domains.
-            np.testing.assert_allclose(*map(sorted, values), rtol=1e-9, err_msg=column)
+            np.testing.assert_allclose(*map(np.sort, values), rtol=1e-9, err_msg=column)
 
 
 def test_caps_on_a_sphere_have_their_areas_and_no_structure_factor(tmp_path):
@@ -166,8 +166,13 @@ def test_a_cut_cell_has_the_measures_of_its_convex_hulls(dimension, seed):
     upper, lower = (ConvexHull([*corners[side], *crossings]) for side in (heights > 0, heights < 0))
     points = np.pad(corners, [(0, 0), (0, 3 - dimension)])
     cut = cut_cells(points, np.arange(dimension + 1)[None], heights)
-    assert [*cut.upper, *cut.lower] == pytest.approx([upper.volume, lower.volume])
+    assert [cut.upper.sum(), cut.lower.sum()] == pytest.approx([upper.volume, lower.volume])
     assert cut.interface[0] == pytest.approx((upper.area + lower.area - whole.area) / 2)
+    for part, hull in ((cut.upper, upper), (cut.lower, lower)):
+        simplices = hull.points[Delaunay(hull.points).simplices]
+        sizes = abs(np.linalg.det(np.diff(simplices, axis=1)))
+        centre = np.average(simplices.mean(axis=1), axis=0, weights=sizes)
+        assert part[:, 0] @ corners / hull.volume == pytest.approx(centre)
 
 
 @pytest.mark.parametrize(

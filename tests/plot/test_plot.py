@@ -37,19 +37,6 @@ class Page(HTMLParser):
         self.sources += [value for name, value in attrs if name in ("src", "href")]
 
 
-@pytest.fixture
-def figures(monkeypatch):
-    """The figures that get saved, by name. They are not drawn, which takes most of the time."""
-    saved = {}
-
-    def keep(figure, path, **options):
-        saved[path.stem] = figure
-        path.write_bytes(b"")
-
-    monkeypatch.setattr(Figure, "savefig", keep)
-    return saved
-
-
 def lines(figure):
     return [line.get_xydata().tolist() for line in figure.axes[0].lines]
 

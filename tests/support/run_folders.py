@@ -33,6 +33,34 @@ def unit_sphere(count):
     return points, ConvexHull(points).simplices
 
 
+def graded_box(cells, depth, field, size=None):
+    """A conforming mesh, whose edges are halved `depth` times around the zeros of `field`."""
+    points, simplices = box(cells, size)
+    pairs = np.array([*itertools.combinations(range(len(cells) + 1), 2)])
+
+    def edges(simplices):
+        return np.sort(simplices[:, pairs]) @ [2**32, 1]
+
+    for _ in range(depth):
+        is_upper, is_near = field(points)[simplices] > 0, np.zeros(len(points), dtype=bool)
+        is_near[simplices[is_upper.any(axis=1) & ~is_upper.all(axis=1)]] = True
+        marked = np.unique(edges(simplices[is_near[simplices].any(axis=1)]))
+        starts, ends = (points[each] for each in np.divmod(marked, 2**32))
+        # All cells split the longer edges first, so neighbours agree.
+        rank, first = np.argsort(np.argsort(((ends - starts) ** 2).sum(axis=1))), len(points)
+        points, done = np.vstack([points, (starts + ends) / 2]), []
+        while len(simplices):
+            found = np.searchsorted(marked, keys := edges(simplices)) % len(marked)
+            ranks = np.where(marked[found] == keys, rank[found], -1)
+            rows = np.flatnonzero(ranks.max(axis=1) >= 0)
+            done.append(np.delete(simplices, rows, axis=0))
+            edge, halves = ranks[rows].argmax(axis=1), np.stack([simplices[rows]] * 2)
+            halves[[[0], [1]], np.arange(len(rows)), pairs[edge].T] = first + found[rows, edge]
+            simplices = np.vstack(halves)
+        simplices = np.vstack(done)
+    return points, simplices
+
+
 def balls(*centres_and_radii, width=0.05):
     """A field that is positive inside the discs or spheres."""
 
@@ -51,15 +79,35 @@ def write_box_run(folder, fields, cells, size=None, periodic=(), **options):
     return write_run(folder, fields, box(cells, size), settings, **options)
 
 
-def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1), vti=False, **info):
+def write_adaptive_run(folder, fields, cells, depth, size=None, periodic=(), **options):
+    settings = {"cells": list(cells), "size": size or [1] * len(cells), "periodic": list(periodic)}
+    meshes = {time: graded_box(cells, depth, field, size) for time, field in fields.items()}
+    width = settings["size"][0] / cells[0] / 2**depth
+    adaptation = {"depth": depth, "finest_width": width, "count": 2, "greatest_energy_change": 1e-5}
+    return write_run(folder, fields, meshes, settings, adaptation=adaptation, **options)
+
+
+def write_run(
+    folder,
+    fields,
+    mesh,
+    mesh_settings=None,
+    pieces=1,
+    wells=(-1, 1),
+    vti=False,
+    velocity=None,
+    **info,
+):
     """`fields` maps each snapshot's time to a function of the points.
 
     For several fields it returns arrays by name. Those called eta... are a family, not conserved.
+    `mesh` may map the times to meshes too. `velocity`, of the points, makes it a run with flow.
     """
-    points, cells = mesh
+    points, cells = (None, None) if isinstance(mesh, dict) else mesh
     (folder / "fields").mkdir(parents=True)
     rows, entries, named = [HEADER], [], {}
     for step, (time, field) in enumerate(fields.items()):
+        points, cells = mesh[time] if isinstance(mesh, dict) else mesh
         values = field(points)
         named = values if isinstance(values, dict) else {}
         data = {
@@ -68,6 +116,7 @@ def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1),
             for label, sign in ((key, 1), (f"mu_{key}" if named else "mu", -1))
         }
         phi = next(iter(data.values()))
+        data |= {"velocity": velocity(points), "pressure": 2 * phi} if velocity else {}
         name = f"step_{step:08d}"
         if vti:
             _write_image(folder / "fields", name, mesh_settings, data)
@@ -78,8 +127,11 @@ def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1),
         energy, work = 1 / (1 + step), min(step, 1)
         row = [step, time, 0.1 * work, energy, 0.25, phi.min(), phi.max(), 2 * work, 30 * work, 0.5]
         row += [figure for each in named.values() for figure in (each.mean(), min(each), max(each))]
+        row += [len(points)] * ("adaptation" in info) + [step / 8] * bool(velocity)
         rows.append(",".join(map(str, row)))
     rows[0] += "".join(f",{kind}_{key}" for key in named for kind in ("mass", "min", "max"))
+    rows[0] += ",vertices" * ("adaptation" in info) + ",kinetic_energy" * bool(velocity)
+    info |= {"flow": True} if velocity else {}
     if named:
         families = {key: "eta" if key.startswith("eta") else None for key in named}
         listed = [{"name": k, "conserved": not f, "family": f} for k, f in families.items()]
@@ -115,7 +167,8 @@ def write_run(folder, fields, mesh, mesh_settings=None, pieces=1, wells=(-1, 1),
 def _write_image(folder, name, mesh_settings, data):
     cells = mesh_settings["cells"]
     extent, spacing = [(0, count) for count in cells], np.divide(mesh_settings["size"], cells)
-    data = {key: each.reshape(np.add(cells, 1)).ravel(order="F") for key, each in data.items()}
+    order = np.arange(np.prod(np.add(cells, 1))).reshape(np.add(cells, 1)).ravel(order="F")
+    data = {key: each[order] for key, each in data.items()}
     vtu.write_image(folder / f"{name}_0.vti", extent, spacing, data)
     index = vtu.images_index({f"{name}_0.vti": extent}, extent, spacing, data)
     (folder / f"{name}.pvti").write_text(index)

@@ -19,6 +19,7 @@ _DRAFTS = (".*.partial", "fields/.step_*.partial", "checkpoint/.step_*.partial")
 _DERIVED = (
     *("analysis.csv", "analysis.json", "structure_factor.csv", "domains.csv"),
     *("plots/report.html", "plots/movie.*", "plots/snapshots/phi_*.png"),
+    *("plots/cut/movie.*", "plots/cut/snapshots/phi_*.png"),
 )
 
 

@@ -1,5 +1,6 @@
 """The snapshots of `output.format: vti`: a .pvti file, and the slabs that it lists."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -12,15 +13,17 @@ from chfem.files.results.manifest import reading
 _MOST_BYTES_OF_XML = 10_000  # for each field
 _DATA_BEGIN = b'<AppendedData encoding="raw">\n_'
 
+Shapes = Mapping[str, tuple[int, ...]]  # by an array's name, the shape of its value at a point
 
-def read_images(path: Path, names: tuple[str, ...]) -> tuple[Lattice, dict[str, np.ndarray]]:
-    """The lattice, and the named fields in the order of its points."""
+
+def read_images(path: Path, shapes: Shapes) -> tuple[Lattice, dict[str, np.ndarray]]:
+    """The lattice, and the named arrays in the order of its points."""
     with reading(path):
         image = _find(ElementTree.parse(path).getroot(), "PImageData")
         bricks = tuple(last for _, last in _extent(image.attrib["WholeExtent"]))
         spacing = tuple(map(float, image.attrib["Spacing"].split()))
         lattice = Lattice(bricks, spacing[: len(bricks)])
-        fields = {name: np.empty(lattice.shape) for name in names}
+        fields = {name: np.empty(lattice.shape + shape) for name, shape in shapes.items()}
         is_filled = np.zeros(lattice.shape, dtype=bool)
         for piece in image.iter("Piece"):
             extent = _extent(piece.attrib["Extent"])
@@ -30,7 +33,7 @@ def read_images(path: Path, names: tuple[str, ...]) -> tuple[Lattice, dict[str, 
             is_filled[slab] = True
         if not is_filled.all():
             raise ValueError("its pieces do not fill the box")
-    return lattice, {name: field.ravel() for name, field in fields.items()}
+    return lattice, {name: field.reshape(-1, *shapes[name]) for name, field in fields.items()}
 
 
 def _read_slab(path: Path, extent: list[tuple[int, int]], parts: dict[str, np.ndarray]) -> None:
@@ -47,7 +50,9 @@ def _read_slab(path: Path, extent: list[tuple[int, int]], parts: dict[str, np.nd
             values = np.fromfile(file, f"{order}f8", part.size)
             if length.tolist() != [part.nbytes] or len(values) != part.size:
                 raise ValueError(f"it does not hold the {part.size} values of {name}")
-            part[...] = values.reshape(part.shape, order="F")
+            # In the file a vector's components run fastest, and then x.
+            as_stored = part.swapaxes(0, len(extent) - 1)
+            as_stored[...] = values.reshape(as_stored.shape)
 
 
 def _extent(text: str) -> list[tuple[int, int]]:

@@ -12,6 +12,7 @@ from chfem.errors import InputError
 from chfem.files.results.manifest import read_manifest, reading
 from chfem.files.results.phases import Field, Levels, find_levels
 from chfem.files.results.snapshot import Snapshot, read_snapshot
+from chfem.forms.symmetry import corner_weights
 
 if TYPE_CHECKING:
     from chfem.config import Config
@@ -44,6 +45,8 @@ class Result:
             ] or [Field("phi", conserved=True, family=None)]
         self._snapshots = _read_snapshot_list(folder / "fields.pvd")
         self.history: dict[str, np.ndarray] = _read_history(folder / "history.csv")
+        if self.adaptation and "vertices" in self.history:  # in other runs, an integral's name
+            self.history["vertices"] = self.history["vertices"].astype(int)
 
     def __repr__(self) -> str:
         return f"<Result {str(self.folder)!r}: {self.status}, {len(self.times)} snapshots>"
@@ -75,6 +78,16 @@ class Result:
     def has_named_fields(self) -> bool:
         """Whether the config has `fields`, so that columns and point data carry their names."""
         return bool(self.info.get("fields"))
+
+    @property
+    def adaptation(self) -> dict[str, Any] | None:
+        """What run.json says of an adaptive mesh, which differs from one snapshot to the next."""
+        return self.info.get("adaptation")
+
+    @property
+    def has_flow(self) -> bool:
+        """Whether the snapshots hold a velocity and a pressure."""
+        return bool(self.info.get("flow"))
 
     @property
     def integrals(self) -> list[str]:
@@ -125,7 +138,7 @@ class Result:
             return sum(self.wells) / 2
         if len(self.history["mass"]):
             return float(self.history["mass"][0] / self.info["volume"])
-        return float(self.snapshot(0).phi.mean())
+        return _mean_over_the_body(self.snapshot(0))
 
     def snapshot(self, index: int = -1) -> Snapshot:
         """The fields at `times[index]`."""
@@ -137,7 +150,8 @@ class Result:
             )
         names = tuple(name for field in self.fields for name in (field.name, f"mu_{field.name}"))
         time, path = self._snapshots[index]
-        snapshot = read_snapshot(time, path, names if self.has_named_fields else ("phi", "mu"))
+        names = names if self.has_named_fields else ("phi", "mu")
+        snapshot = read_snapshot(time, path, names, self.has_flow)
         snapshot.symmetry = self.info.get("symmetry")
         return snapshot
 
@@ -152,6 +166,14 @@ def open_run(folder: str | PathLike[str]) -> Result:
             raise InputError(f"{path} holds a sweep. Give one of its runs, in {path / 'runs'}.")
         cause = "has no run.json" if path.is_dir() else "is not a folder"
     raise InputError(f"{path} {cause}. Give a folder that `chfem run` wrote.")
+
+
+def _mean_over_the_body(snapshot: Snapshot) -> float:
+    corners = snapshot.points[snapshot.cells]
+    edges = corners[:, 1:] - corners[:, :1]
+    sizes = np.sqrt(np.abs(np.linalg.det(edges @ edges.swapaxes(1, 2))))
+    weights = sizes[:, None] * corner_weights(snapshot.symmetry, corners[..., 0])
+    return float(np.average(snapshot.phi[snapshot.cells], weights=weights))
 
 
 def _read_history(path: Path) -> dict[str, np.ndarray]:

@@ -12,18 +12,22 @@ import numpy as np
 
 from chfem.errors import InputError
 from chfem.files.lattice import Lattice
-from chfem.files.results.images import read_images
+from chfem.files.results.images import Shapes, read_images
 from chfem.files.results.manifest import reading
 from chfem.forms.symmetry import POWERS
 
 if TYPE_CHECKING:
     import pyvista
 
+_FLOW: Shapes = {"velocity": (3,), "pressure": ()}
+
 
 class Snapshot:
     """P1 fields on simplices. The points' order is the same on any number of ranks."""
 
     symmetry: str | None = None  # cylindrical or spherical, if x is the radius
+    velocity: np.ndarray | None = None  # (points, 3), in a run with flow
+    pressure: np.ndarray | None = None
 
     def __init__(
         self, time: float, points: np.ndarray, cells: np.ndarray, phi: np.ndarray, mu: np.ndarray
@@ -47,6 +51,12 @@ class Snapshot:
         return copy(self)._hold({"phi": values, "mu": self.mu})
 
     @property
+    def point_data(self) -> dict[str, np.ndarray]:
+        """The `fields`, and then any velocity and pressure."""
+        flow = {name: getattr(self, name) for name in _FLOW}
+        return self.fields | {name: values for name, values in flow.items() if values is not None}
+
+    @property
     def dimension(self) -> int:
         """1 for lines, 2 for triangles, flat or on a surface, and 3 for tetrahedra."""
         return self.cells.shape[1] - 1
@@ -67,7 +77,7 @@ class Snapshot:
         return self.dimension == 2 and bool(np.ptp(self.bounds[:, 2]) == 0)
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
-        """A pyvista mesh with all of `fields` as point data."""
+        """A pyvista mesh with all of `point_data`."""
         try:
             import pyvista
         except ImportError as error:
@@ -83,7 +93,7 @@ class Snapshot:
             cells[inverted] = cells[inverted][:, [1, 0, 2, 3]]
         kind = pyvista.CellType[("LINE", "TRIANGLE", "TETRA")[self.dimension - 1]]
         grid = pyvista.UnstructuredGrid({kind: cells}, self.points)
-        for name, values in self.fields.items():
+        for name, values in self.point_data.items():
             grid.point_data[name] = values
         return grid
 
@@ -117,14 +127,23 @@ class LatticeSnapshot(Snapshot):
         return self.phi.reshape(self.lattice.shape)
 
 
-def read_snapshot(time: float, path: Path, names: tuple[str, ...]) -> Snapshot:
+def read_snapshot(time: float, path: Path, names: tuple[str, ...], has_flow: bool) -> Snapshot:
+    shapes = {**dict.fromkeys(names, ()), **(_FLOW if has_flow else {})}
+    snapshot: Snapshot
     if path.suffix == ".pvti":
-        lattice, fields = read_images(path, names)
-        return LatticeSnapshot(time, lattice, fields[names[0]], fields[names[1]])._hold(fields)
-    return _merge_pieces(time, path, names)
+        lattice, arrays = read_images(path, shapes)
+        snapshot = LatticeSnapshot(time, lattice, arrays[names[0]], arrays[names[1]])
+    else:
+        points, cells, arrays = _merge_pieces(path, shapes)
+        snapshot = Snapshot(time, points, cells, arrays[names[0]], arrays[names[1]])
+    if has_flow:
+        snapshot.velocity, snapshot.pressure = arrays.pop("velocity"), arrays.pop("pressure")
+    return snapshot._hold(arrays)
 
 
-def _merge_pieces(time: float, path: Path, names: tuple[str, ...]) -> Snapshot:
+def _merge_pieces(
+    path: Path, shapes: Shapes
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """Read the pieces that a .pvtu file lists, keeping one copy of each shared point."""
     from chfem.files.formats.vtu import read_vtu  # here, as it is slow to import
 
@@ -143,12 +162,11 @@ def _merge_pieces(time: float, path: Path, names: tuple[str, ...]) -> Snapshot:
             for block in piece.blocks
         ]
         points = np.concatenate([piece.points for piece in pieces])[first_copy]
-        fields = {
-            name: np.concatenate([piece.point_data[name].ravel() for piece in pieces])[first_copy]
-            for name in names
-        }
-        phi, mu, *_ = fields.values()
-        return Snapshot(time, points, np.concatenate(cells), phi, mu)._hold(fields)
+        arrays = {}
+        for name, shape in shapes.items():
+            values = np.concatenate([piece.point_data[name].ravel() for piece in pieces])
+            arrays[name] = values.reshape(len(vertices), *shape)[first_copy]
+        return points, np.concatenate(cells), arrays
 
 
 def _has_cells(path: Path) -> bool:
