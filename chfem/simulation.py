@@ -6,64 +6,88 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import TracebackType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from mpi4py import MPI
 
 from chfem.config import Config, load_config
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Fields
-from chfem.discrete.functions import Functions
-from chfem.discrete.integrals import Integrals
-from chfem.discrete.start import StartFunctions, starting_fields
+from chfem.discrete.start import StartFunctions, starting_state
 from chfem.errors import ChfemError, SettingError
+from chfem.mesh.adapted import Adaptation
 from chfem.mesh.size import machine_memory
 from chfem.model import Mixture, model_of
 from chfem.solver.method import choose_method
 from chfem.stepping.moments import Moment, Setup, State
 from chfem.stepping.past import Past
-from chfem.stepping.setting_up import solver_for
-from chfem.stepping.stepper import Position, Stepper
+from chfem.stepping.position import Position
+from chfem.stepping.readings import Readings
+from chfem.stepping.setting_up import first_step_and_warnings, trial_for
+from chfem.stepping.stepper import Stepper
+from chfem.stepping.trial import Trial
 from chfem.system import petsc
 from chfem.system.parallel import enter
 from chfem.system.timing import Timings
+
+if TYPE_CHECKING:
+    from chfem.adapt.adapter import Adapter
 
 logger = logging.getLogger("chfem")
 
 
 class TimeLoop:
-    """After `start` or `resume`, iterating gives a `Moment` for the start and for each step."""
+    """After `start`, or `restore_mesh` and `resume`, iterating gives a `Moment` for the start and
+    for each step.
+    """
 
     def __init__(self, config: Config, comm: MPI.Comm, timings: Timings) -> None:
         petsc.refuse_other_scalars()
         self._config, self._comm, self._timings = config, comm, timings
-        self._names = tuple(config.starts) if config.fields else None
+        self._adapter: Adapter | None = None
+        self._start_is_due = self._closed = self._has_observers = False
         with self._setting_up():
             self._model = model_of(config)
             self._method = choose_method(config, isinstance(self._model, Mixture))
-            self.discretisation = _discretise(config, self._method.operators, comm)
-        self._functions = Functions(self.discretisation.function_space, self._names)
-        self._integrals = Integrals(config.integrands(), self.discretisation)
-        self._start_is_due = self._closed = False
+            if config.mesh.adapt is None:
+                self._mesh = _discretise(config, self._method.operators, comm)
+                self.mesh_checksum = self._mesh.facts.checksum
+            else:
+                from chfem.adapt import adapter  # which loads DOLFINx and SciPy
+
+                self._adapter = adapter.Adapter(config, self._model, comm)
+                self.mesh_checksum = self._adapter.base.checksum
+
+    @property
+    def discretisation(self) -> Discretisation:
+        return self._adapter.mesh if self._adapter else self._mesh
 
     def start(self, functions: StartFunctions) -> None:
+        def state_on(mesh: Discretisation) -> Fields:
+            return starting_state(self._config, mesh, self._model, functions)
+
         with self._setting_up():
-            phi = starting_fields(self._config, self.discretisation, self._model, functions).ravel()
-        self.resume(Past((Fields.of(phi, np.zeros_like(phi), self._names),)), None)
+            if self._adapter:
+                self._adapter.fit(state_on)
+            state = state_on(self.discretisation)
+        self.resume(Past((state,)), None)
         self._start_is_due = True
 
+    def restore_mesh(self, adaptation: Adaptation | None) -> Discretisation:
+        if self._adapter and adaptation:
+            with self._setting_up():
+                self._adapter.restore(adaptation)
+        return self.discretisation
+
     def resume(self, past: Past, position: Position | None) -> None:
-        config, model, discretisation = self._config, self._model, self.discretisation
+        config = self._config
         with self._setting_up():
-            solver, step, warnings = solver_for(
-                config, self._method, discretisation, model, past.phi, position, self._timings
+            trial = self._trial(past, position)
+            step, warnings = first_step_and_warnings(
+                config, self.discretisation, self._model, past.phi
             )
-            self._stepper = Stepper(config, solver, step, past, position, discretisation.unknowns)
-        self.setup = Setup(
-            discretisation.facts, model, self._stepper.first_step, solver.method, solver.options
-        )
-        self.snes = solver.snes
+            self._stepper = Stepper(config, trial, step, past, position)
+        self._settle(trial)
         for warning in warnings:
             logger.warning(warning)
 
@@ -72,10 +96,10 @@ class TimeLoop:
 
         So it is made now, unless a box's mesh would crowd out the run. Then all must ask.
         """
-        comm, size = self._comm, self.setup.mesh.size
+        comm, size, self._has_observers = self._comm, self.setup.mesh.size, True
         fits = size.memory("assembled") < comm.bcast(machine_memory())
         if comm.size > 1 and (fits or self._method.operators == "assembled"):
-            self._functions.make()
+            self._readings.functions.make()
 
     def __iter__(self) -> Iterator[Moment]:
         """Raises `StepFailed`. After a `break`, iterating again goes on."""
@@ -87,47 +111,58 @@ class TimeLoop:
         while not (self._closed or self._stepper.is_done):
             started = time.perf_counter()
             with self._timings.measure("steps"):
-                self._stepper.advance()
+                self._stepper.counts.clear()
+                if self._adapter:
+                    from chfem.adapt import retakes
+
+                    retakes.advance(self._stepper, self._adapter, self._go_on_from, self._timings)
+                else:
+                    self._stepper.advance()
                 moment = self.now(started)
             yield moment
 
     def now(self, started: float | None = None) -> Moment:
-        stepper, unknowns = self._stepper, self.discretisation.unknowns
-        past, position = stepper.past, stepper.position
-        self._functions.show(past.states[0])
-        figures = [
-            {
-                "mass": unknowns.mean(row) * self.setup.mesh.volume,
-                "min": unknowns.least(row),
-                "max": unknowns.largest(row),
-            }
-            for row in stepper.solver.metric.rows(past.phi)
-        ]
-        state = State(
-            step=position.step,
-            time=position.time,
-            step_size=past.sizes[0] if past.sizes else 0.0,
-            energy=position.energy,
-            **figures[0],
-            newton_iterations=stepper.newton_iterations,
-            linear_iterations=stepper.linear_iterations,
-            seconds=0.0 if started is None else time.perf_counter() - started,
-            fields=self._functions,
-            more_columns={
-                f"{kind}_{name}": figure
-                for name, own in zip(self._names or (), figures, strict=False)
-                for kind, figure in own.items()
-            }
-            | self._integrals(past.states[0], position.time),
-        )
-        setups = stepper.solver.multigrid_setups
-        return Moment(state, past, position, setups, stepper.is_done, stepper.is_steady)
+        stepper = self._stepper
+        past, position, setups = stepper.past, stepper.position, stepper.solver.multigrid_setups
+        seconds = 0.0 if started is None else time.perf_counter() - started
+        state = self._readings.state(past, position, stepper.counts, seconds)
+        return Moment(state, past, position, self.setup, setups, stepper.is_done, stepper.is_steady)
 
     def close(self, error: BaseException | None = None) -> None:
         """Free PETSc's objects. That is collective, so not after an error on one rank only."""
         self._closed = True
         if error is None or isinstance(error, ChfemError) or self._comm.size == 1:
-            self.discretisation.unknowns.close()
+            if self._adapter:
+                self._adapter.close()
+            else:
+                self._mesh.unknowns.close()
+
+    def _go_on_from(self, past: Past) -> None:
+        """On the adapter's new mesh."""
+        self._readings.functions.retire()
+        trial = self._trial(past, self._stepper.position)
+        self._stepper.move_to(trial, past)
+        self._settle(trial)
+        if self._has_observers:
+            self.expect_observers()
+
+    def _trial(self, past: Past, position: Position | None) -> Trial:
+        config, mesh = self._config, self.discretisation
+        return trial_for(config, self._method, mesh, self._model, past.phi, position, self._timings)
+
+    def _settle(self, trial: Trial) -> None:
+        solver, mesh = trial.solver, self.discretisation
+        self.snes, self._readings = solver.snes, Readings(self._config, mesh)
+        self.setup = Setup(
+            mesh,
+            self._adapter.tree.adaptation if self._adapter else None,
+            self._model,
+            self._stepper.first_step,
+            solver.method,
+            solver.options,
+            self._config.flow is not None,
+            trial.is_sealed,
+        )
 
     @contextmanager
     def _setting_up(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 from chfem.config.document import Document, read_yaml
 from chfem.config.export import dump_config, json_schema
 from chfem.config.fields import FieldConfig
+from chfem.config.flow import FlowConfig
 from chfem.config.initial import InitialConfig, Start
 from chfem.config.load import load_config
 from chfem.config.mesh import MeshConfig
@@ -17,6 +18,7 @@ __all__ = [
     "Config",
     "Document",
     "FieldConfig",
+    "FlowConfig",
     "InitialConfig",
     "MeshConfig",
     "ModelConfig",

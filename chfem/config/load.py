@@ -156,6 +156,8 @@ def _explain(fault: Mapping[str, Any], document: Document) -> InputError:
         message = f"{key} is missing. A config needs mesh, model and time.end"
         if location[0] == "boundary":
             message = f"{key} is missing. Give it, or remove the wall"
+        if location[0] == "flow":
+            message = f"{key} is missing. A flow needs density and viscosity"
         if location[0] == "fields":
             message = f"{key} is missing. Give it; for a conserved field it may be 0"
     elif fault["type"] == "model_type" and location:

@@ -1,6 +1,6 @@
 """The section that gives the mesh."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -10,7 +10,9 @@ from chfem.config.values import (
     Section,
     between,
     choice,
+    describe,
     listed,
+    to_number,
     whole,
 )
 from chfem.errors import SettingError
@@ -53,11 +55,29 @@ class MeshConfig(Section):
     refine: Annotated[int, whole(0, 20)] = Field(
         default=0, description="How many times every edge of the mesh is halved."
     )
+    adapt: Annotated[int, whole(0, 20)] | Literal["auto"] | None = Field(
+        default=None,
+        description="[Adapts the mesh](adaptive.md): edges are halved up to so many times more, "
+        "where the solution needs it. `auto` puts about four cells across an interface.",
+    )
     symmetry: Symmetry | None = Field(
         default=None,
         description="Makes x the radius of a body of revolution: `cylindrical` in 1D or 2D, "
         "`spherical` in 1D.",
     )
+
+    @field_validator("adapt", mode="before")
+    @classmethod
+    def _read_depth(cls, given: Any) -> int | str | None:
+        if isinstance(given, str) and given.strip().lower() == "auto":
+            return "auto"
+        try:
+            depth = to_number(given)
+        except ValueError:
+            depth = -1
+        if depth not in range(21):
+            raise ValueError(f"expected auto or a whole number from 0 to 20, not {describe(given)}")
+        return int(depth) or None
 
     @field_validator("periodic")
     @classmethod

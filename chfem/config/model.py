@@ -21,9 +21,11 @@ from chfem.config.values import (
 )
 from chfem.errors import SettingError
 
+_INTERFACE = ("surface_tension", "interface_width")
+
 
 class ModelConfig(Section):
-    """Either `epsilon`, or `free_energy` with `kappa` and `mobility`, or with `fields`."""
+    """Either `epsilon`; or `surface_tension` and `interface_width`; or a `free_energy`."""
 
     # Declared before the settings that may use it, since pydantic validates in this order.
     parameters: dict[str, Number] = Field(
@@ -39,6 +41,16 @@ class ModelConfig(Section):
     epsilon: Positive | None = Field(
         default=None, description="ε in the paper's model: f = (φ² − 1)²/(4ε), κ = ε and m = ε."
     )
+    surface_tension: Positive | None = Field(
+        default=None,
+        description="A flat interface's energy per area. With `interface_width`, it sets κ and a "
+        "quartic f with wells at ±1.",
+    )
+    interface_width: Positive | None = Field(
+        default=None,
+        description="The distance between the wells over the steepest slope of φ, which goes as "
+        "tanh(2x/width). Needs `surface_tension`.",
+    )
     free_energy: FormulaText | None = Field(
         default=None,
         description="The bulk free energy density f, a formula in `phi` or `c`, "
@@ -52,7 +64,7 @@ class ModelConfig(Section):
     mobility: Positive | str | None = Field(
         default=None,
         description="The mobility m, a number or a formula in `phi` or `c`. "
-        "With `free_energy`, 1 if not given.",
+        "1 if not given, but a `flow` needs it.",
     )
     source: FormulaText | None = Field(
         default=None,
@@ -76,6 +88,14 @@ class ModelConfig(Section):
     @property
     def vocabulary(self) -> Vocabulary:
         return self._vocabulary
+
+    @property
+    def energy_terms(self) -> tuple[str | None, float | str | None]:
+        """f and κ, as given or as the surface tension and the interface's width set them."""
+        if self.surface_tension is None or self.interface_width is None:
+            return self.free_energy, self.kappa
+        tension, width = self.surface_tension, self.interface_width
+        return f"{0.75 * tension / width!r}*(phi^2 - 1)^2", 0.375 * tension * width
 
     def formula(self, text: str, variables: Sequence[str] | None = None) -> Formula:
         """A formula, by default in the fields, x, y, z and t, that may use the model's names."""
@@ -109,9 +129,9 @@ class ModelConfig(Section):
             meanings(info.data["parameters"], definitions, _vocabulary(info.context))
         return definitions or None
 
-    @field_validator("epsilon", mode="before")
+    @field_validator("epsilon", "surface_tension", "interface_width", mode="before")
     @classmethod
-    def _work_out_epsilon(cls, value: Any, info: ValidationInfo) -> float:
+    def _work_out_number(cls, value: Any, info: ValidationInfo) -> float:
         return to_positive(value, _named(info))
 
     @field_validator("kappa", "mobility", mode="before")
@@ -134,19 +154,24 @@ class ModelConfig(Section):
                 raise SettingError("model.free_energy", "is missing; give it in all the fields")
             return self
         if self.epsilon is not None:
-            for key in ("free_energy", "kappa", "mobility"):
+            for key in ("free_energy", "kappa", "mobility", *_INTERFACE):
                 if getattr(self, key) is not None:
                     cause = "model.epsilon already sets this; give either epsilon, or "
                     raise SettingError(f"model.{key}", cause + "free_energy, kappa and mobility")
             return self
-        for key in ("free_energy", "kappa"):
+        by_interface = any(getattr(self, key) is not None for key in _INTERFACE)
+        for key in _INTERFACE if by_interface else ("free_energy", "kappa"):
             if getattr(self, key) is None:
                 cause = "is missing; give free_energy and kappa, or epsilon alone"
+                raise SettingError(f"model.{key}", f"{cause}, or {' and '.join(_INTERFACE)}")
+        for key in ("free_energy", "kappa") if by_interface else ():
+            if getattr(self, key) is not None:
+                cause = f"{' and '.join(_INTERFACE)} already set this; remove it, or them"
                 raise SettingError(f"model.{key}", cause)
         self._resolve("mobility", 1.0)
         used: set[str] = set()
         for key in ("free_energy", "kappa", "mobility"):
-            used |= self.formula(str(getattr(self, key))).variables - set(PLACE)
+            used |= self.formula(str(getattr(self, key) or 0)).variables - set(PLACE)
             if len(used) > 1:
                 cause = "the model uses both phi and c, which name the same field; keep to one"
                 raise SettingError(f"model.{key}", cause)

@@ -13,6 +13,7 @@ from chfem.errors import SettingError
 
 FIELD_NAMES = ("phi", "c")
 PLACE = (*AXES, "t")
+VELOCITY = ("ux", "uy", "uz")
 # What results hold beside the fields.
 _IN_RESULTS = ("mu", "vertex", "velocity", "pressure")
 

@@ -1,10 +1,13 @@
 """The sections that say what is written, and when."""
 
+import math
 import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from chfem.config.mesh import MeshConfig
+from chfem.config.solving import TimeConfig
 from chfem.config.values import (
     FormulaText,
     NonNegative,
@@ -16,8 +19,11 @@ from chfem.config.values import (
     to_entries,
     whole,
 )
+from chfem.errors import SettingError
 
+MAX_SNAPSHOTS = 100_000
 MAX_LISTED_TIMES = 5_000
+MAX_SNAPSHOTS = 100_000
 MAX_INTEGRALS = 200
 
 
@@ -90,3 +96,25 @@ class CheckpointConfig(Section):
     wall_time: Duration | None = Field(
         default=None, description="The job's time limit. The run stops before it, with status 75."
     )
+
+
+def check_output(output: OutputConfig, mesh: MeshConfig, time: TimeConfig) -> None:
+    decades = math.log10(time.end / time.step) if time.step else 10
+    counts = {
+        "every": time.end / (output.every or math.inf),
+        "per_decade": decades * (output.per_decade or 0),
+    }
+    for key, count in counts.items():
+        if count > MAX_SNAPSHOTS:
+            cause = f"gives {count:.3g} snapshots, over the limit of {MAX_SNAPSHOTS:,}"
+            raise SettingError(f"output.{key}", f"{cause}; ask for fewer")
+    obstacles = {
+        "mesh.file": mesh.file,
+        "mesh.diagonal: crossed": mesh.diagonal == "crossed",
+        "mesh.adapt": mesh.adapt,
+    }
+    for obstacle in filter(obstacles.get, obstacles) if output.format == "vti" else ():
+        cause = f"vti holds only the corners of a box's cells; with {obstacle}, use vtu"
+        raise SettingError("output.format", cause)
+    if output.format == "vti" and len(mesh.cells or ()) == 1:
+        raise SettingError("output.format", "vti is for boxes in 2D and 3D; in 1D, use vtu")

@@ -1,6 +1,5 @@
 """The whole config, and the rules that span its sections."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
 
@@ -20,19 +19,19 @@ from chfem.config.coefficients import coefficient_matrix
 from chfem.config.document import Document
 from chfem.config.drives import drives_of
 from chfem.config.fields import FieldConfig, member_formulas, members, vocabulary_of
+from chfem.config.flow import FlowConfig, check_flow
 from chfem.config.initial import InitialConfig, Start
 from chfem.config.integrals import integrands
-from chfem.config.mesh import AXES, ON_THE_AXIS, MeshConfig
+from chfem.config.mesh import MeshConfig
 from chfem.config.model import ModelConfig
-from chfem.config.names import PLACE
-from chfem.config.output import CheckpointConfig, OutputConfig
+from chfem.config.names import PLACE, meanings
+from chfem.config.output import CheckpointConfig, OutputConfig, check_output
 from chfem.config.solving import SolverConfig, TimeConfig
-from chfem.config.values import Section, suggest, to_entries, to_number, whole
-from chfem.config.walls import WallConfig
+from chfem.config.values import Section, to_entries, to_number, whole
+from chfem.config.walls import WallConfig, check_sides
 from chfem.errors import InputError, SettingError
 
 FORMAT = 2
-MAX_SNAPSHOTS = 100_000
 
 
 class Config(Section):
@@ -49,6 +48,11 @@ class Config(Section):
         "`model.mobility` and `initial`.",
     )
     model: ModelConfig
+    flow: FlowConfig | None = Field(
+        default=None,
+        description="[An incompressible flow](flow.md) that carries the field, and that its "
+        "interfaces pull. Its numbers may use the model's parameters.",
+    )
     boundary: dict[str, WallConfig] = Field(
         default={},
         description="Walls by name: `xmin` … `zmax` on a box, or a mesh file's physical groups. "
@@ -90,7 +94,8 @@ class Config(Section):
 
     def integrands(self) -> dict[str, Formula]:
         """Those of `output.integrals`."""
-        return integrands(self.output.integrals or {}, self.model)
+        has_flow, adapts = self.flow is not None, self.mesh.adapt is not None
+        return integrands(self.output.integrals or {}, self.model, has_flow, adapts)
 
     def locate(self, error: SettingError) -> InputError:
         """The same error, opening with the place where its setting was given."""
@@ -137,6 +142,16 @@ class Config(Section):
                 raise SettingError(f"model.{key}", cause)
         return ModelConfig.model_validate(given, context=vocabulary)
 
+    @field_validator("flow", mode="before")
+    @classmethod
+    def _read_flow(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, Mapping) or not isinstance(
+            model := info.data.get("model"), ModelConfig
+        ):
+            return given
+        named = meanings(model.parameters, model.definitions, model.vocabulary)
+        return FlowConfig.model_validate(given, context=named)
+
     @field_serializer("initial", mode="wrap")
     def _show_initial(self, initial: InitialConfig, plainly: Callable) -> Any:
         return None if self.fields else plainly(initial)
@@ -154,22 +169,11 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_walls(self) -> Self:
-        if self.mesh.cells is None:
-            return self
-        sides = [axis + end for axis in AXES[: len(self.mesh.cells)] for end in ("min", "max")]
-        for name in self.boundary:
-            if name not in sides:
-                close = None if name in ("ymin", "ymax", "zmin", "zmax") else suggest(name, sides)
-                advice = f"Did you mean {close}?" if close else f"It has {', '.join(sides)}"
-                raise SettingError(f"boundary.{name}", f"the box has no such side. {advice}")
-            if name == "xmin" and self.mesh.symmetry:
-                raise SettingError("boundary.xmin", ON_THE_AXIS)
-            if name[0] in self.mesh.periodic:
-                cause = (
-                    f"a periodic axis has no walls; remove this, or {name[0]} from mesh.periodic"
-                )
-                raise SettingError(f"boundary.{name}", cause)
+    def _check_walls_and_flow(self) -> Self:
+        check_sides(self.boundary, self.mesh)
+        if self.flow:
+            object.__setattr__(self, "time", self.time.of_second_order())
+        check_flow(self.flow, self.mesh, self.model, self.boundary, self.time)
         return self
 
     @model_validator(mode="after")
@@ -199,6 +203,11 @@ class Config(Section):
                 f"has {len(velocity)} formulas, but mesh.cells has {len(cells)}; give one per axis"
             )
             raise SettingError("model.velocity", cause)
+        if drives.thermal_noise != 0 and self.mesh.adapt:
+            cause = (
+                "is as fine as the cells everywhere, so it cannot go with mesh.adapt; remove one"
+            )
+            raise SettingError("model.thermal_noise", cause)
         if drives.thermal_noise != 0 and self.time.tolerance is not None:
             cause = (
                 "needs fixed steps, since error control would pick out the quiet ones; give "
@@ -215,31 +224,9 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
-    def _check_snapshots(self) -> Self:
-        decades = math.log10(self.time.end / self.time.step) if self.time.step else 10
-        counts = {
-            "every": self.time.end / (self.output.every or math.inf),
-            "per_decade": decades * (self.output.per_decade or 0),
-        }
-        for key, count in counts.items():
-            if count > MAX_SNAPSHOTS:
-                cause = f"gives {count:.3g} snapshots, over the limit of {MAX_SNAPSHOTS:,}"
-                raise SettingError(f"output.{key}", f"{cause}; ask for fewer")
-        return self
-
-    @model_validator(mode="after")
-    def _check_integrals(self) -> Self:
+    def _check_output(self) -> Self:
+        check_output(self.output, self.mesh, self.time)
         self.integrands()
-        return self
-
-    @model_validator(mode="after")
-    def _check_output_format(self) -> Self:
-        if self.output.format == "vti" and (self.mesh.file or self.mesh.diagonal == "crossed"):
-            mesh = "mesh.file" if self.mesh.file else "mesh.diagonal: crossed"
-            cause = f"vti holds only the corners of a box's cells; with {mesh}, use vtu"
-            raise SettingError("output.format", cause)
-        if self.output.format == "vti" and len(self.mesh.cells or ()) == 1:
-            raise SettingError("output.format", "vti is for boxes in 2D and 3D; in 1D, use vtu")
         return self
 
 
@@ -247,6 +234,7 @@ SECTIONS: dict[str, type[Section]] = {
     "mesh": MeshConfig,
     "fields": FieldConfig,
     "model": ModelConfig,
+    "flow": FlowConfig,
     "boundary": WallConfig,
     "initial": InitialConfig,
     "time": TimeConfig,

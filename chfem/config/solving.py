@@ -42,7 +42,7 @@ class TimeConfig(Section):
         Field(
             default="convex-splitting",
             description="`convex-splitting` (first order, stable for any step) or `bdf2` "
-            "(second order). Without `step`, the default is `bdf2`.",
+            "(second order). Without `step`, or with `flow`, the default is `bdf2`.",
         )
     )
     tolerance: Fraction | None = Field(
@@ -59,6 +59,12 @@ class TimeConfig(Section):
     steady_rate: Positive | None = Field(
         default=None, description="The run ends early once ∣∂φ/∂t∣ is below this everywhere."
     )
+
+    def of_second_order(self) -> "TimeConfig":
+        """Unless another scheme was given."""
+        time = self.model_copy()
+        time._prefer(scheme="bdf2")
+        return time
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:

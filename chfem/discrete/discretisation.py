@@ -111,6 +111,10 @@ class Discretisation(ABC, Generic[AnOperator]):
     def points(self) -> Array:
         """Where the unknowns lie, in 3D. Of periodic twins, the one on the lower side."""
 
+    def noise_keys(self) -> Ids:
+        """The ids that the unknowns would have if the mesh were refined everywhere."""
+        return self.unknowns.ids
+
     @abstractmethod
     def operator(self) -> AnOperator:
         """A new one, to be filled."""

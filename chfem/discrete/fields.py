@@ -10,6 +10,15 @@ Array = NDArray[np.float64]
 Names = tuple[str, ...] | None  # None for the one field of a config without `fields`
 
 
+class Flow:
+    """The flow's state, as views of the `table` that has a row for each unknown."""
+
+    def __init__(self, table: Array) -> None:
+        self.table = table
+        self.velocity, self.pressure = table[:, :-2], table[:, -2]
+        self.rate = table[:, -1]  # at which it changes φ
+
+
 class Fields:
     """Fields and their potentials at a rank's unknowns, as views of the one array `flat`.
 
@@ -19,6 +28,7 @@ class Fields:
     """
 
     NAMES = ("mu", "phi")
+    flow: Flow | None = None
 
     def __init__(self, flat: Array, names: Names = None, potentials: int | None = None) -> None:
         self.flat, self.names = flat, names
@@ -33,6 +43,20 @@ class Fields:
         fields = cls(np.empty(2 * len(phi)), names)
         fields.phi[:], fields.mu[:] = phi, mu
         return fields
+
+    @classmethod
+    def blank(cls, row_count: int, length: int, names: Names) -> "Fields":
+        """One with so many `rows`, to be filled."""
+        count = 2 * len(cls.labels(names))
+        fields = cls(np.empty(count * length), names)
+        if row_count > count:
+            fields.flow = Flow(np.empty((length, row_count - count)))
+        return fields
+
+    def rows(self) -> list[Array]:
+        """As they are stored: all the potentials, all the fields, and then any flow."""
+        count, flow = len(self.labels(self.names)), self.flow.table.T if self.flow else ()
+        return [*np.split(self.mu, count), *np.split(self.phi, count), *flow]
 
     @staticmethod
     def labels(names: Names) -> list[tuple[str, str]]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from chfem.config.formula import Formula
+from chfem.config.names import VELOCITY
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Fields
 
@@ -27,6 +28,10 @@ class Integrals:
             return {}
         values: dict[str, Any] = dict(fields.items()) | self._coordinates
         values |= {"t": time} | ({"c": fields.phi} if fields.names is None else {})
+        if fields.flow:
+            values |= dict.fromkeys(VELOCITY, 0.0) | dict(
+                zip(VELOCITY, fields.flow.velocity.T, strict=False)
+            )
         with np.errstate(all="ignore"):
             return {
                 name: self._volume * self._unknowns.mean(formula(**values))

@@ -1,4 +1,4 @@
-"""M⁻¹ times a vector, to round-off."""
+"""M⁻¹ times a vector."""
 
 from contextlib import ExitStack
 
@@ -16,7 +16,9 @@ class _Lumped:
         np.divide(residual.array_r, self._weights, out=correction.array_w)
 
 
-def solve_mass(mass: PETSc.Mat, weights: Array, right_side: Array) -> Array:
+def solve_mass(
+    mass: PETSc.Mat, weights: Array, right_side: Array, tolerance: float = 1e-12
+) -> Array:
     """`weights` are the row sums, which differ from M by a factor of 5 at the most."""
     ksp = PETSc.KSP().create(mass.comm)
     solution, given = mass.createVecs()
@@ -28,7 +30,7 @@ def solve_mass(mass: PETSc.Mat, weights: Array, right_side: Array) -> Array:
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(_Lumped(weights))
-        ksp.setTolerances(rtol=1e-12, atol=0)
+        ksp.setTolerances(rtol=tolerance, atol=0)
         given.array_w[:] = right_side
         ksp.solve(given, solution)
         return solution.array_r.copy()

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chfem.config import Config, InitialConfig, Start
+from chfem.config.flow import Velocity, check_space
 from chfem.discrete import randomness
 from chfem.discrete.barrier import margin
 from chfem.discrete.discretisation import Discretisation
-from chfem.discrete.fields import Array
+from chfem.discrete.fields import Array, Fields, Flow
 from chfem.errors import SettingError
 from chfem.model import Mixture, Model
 from chfem.system.parallel import together
@@ -22,6 +23,25 @@ _START_MARGINS = 1e4  # how far inside a start on an edge is put
 
 StartFunction = Callable[[Array], Any]
 StartFunctions = StartFunction | Mapping[str, StartFunction] | None
+
+
+def starting_state(
+    config: Config,
+    discretisation: Discretisation,
+    model: Model | Mixture,
+    functions: StartFunctions,
+) -> Fields:
+    """With no potentials and no pressure yet."""
+    phi = starting_fields(config, discretisation, model, functions).ravel()
+    state = Fields.of(phi, np.zeros_like(phi), tuple(config.starts) if config.fields else None)
+    if config.flow:
+        axes = discretisation.facts.size.dimension
+        check_space(config.flow, config.boundary, axes, discretisation.facts.bounds)
+        state.flow = Flow(np.zeros((len(phi), axes + 2)))
+        velocity = Velocity.of(config.model, "flow.initial", config.flow.initial or ("0",) * axes)
+        with together(discretisation.unknowns.comm):
+            state.flow.velocity[:] = velocity(discretisation.points(), 0)
+    return state
 
 
 def starting_fields(
@@ -46,7 +66,7 @@ def starting_fields(
         note_moved_start(key, unknowns.comm.allreduce(moved), model)
         if start.settings.projection == "ritz":
             phi = _projected(start, phi, discretisation, function)
-        rows[index] = add_noise(phi, unknowns.ids, start.settings, index)
+        rows[index] = add_noise(phi, discretisation.noise_keys(), start.settings, index)
     with together(unknowns.comm):
         check_starts(config, rows, points, model)
     return rows

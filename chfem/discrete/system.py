@@ -1,5 +1,6 @@
 """The residual and the Jacobian of forms/scheme.py, on any discretisation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ class Equations:
     tau: float
     phi_old: Array
     phi_in_mobility: Array
+    means: Sequence[float] = ()  # that the closed fields must end with
     # For what drives the system.
     time: float = 0.0
     size: float = 0.0
@@ -170,10 +172,14 @@ class System:
         """f'' + S, of which W is the mass matrix."""
         return self.model.free_energy.derivative.derivative(phi) + self.splitting
 
-    def equilibrium_potential(self, phi: Array) -> Array:
-        """The μ that belongs to a state by itself: M μ = dE/dφ. Sets `energy` too."""
+    def energy_of(self, phi: Array) -> float:
         self._start_from(phi)
         self.evaluate(phi)
+        return self.energy
+
+    def equilibrium_potential(self, phi: Array) -> Array:
+        """The μ that belongs to a state by itself: M μ = dE/dφ. Sets `energy` too."""
+        self.energy_of(phi)
         return solve_mass(self._mass_matrix, self.unknowns.weights, self.force)
 
     def _start_from(self, phi_old: Array) -> None:

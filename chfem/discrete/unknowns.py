@@ -110,6 +110,9 @@ class Gather:
             self._scatter.scatter(owned, self._fetched)
         return self._fetched.array_r.copy()
 
+    def columns(self, table: Array) -> Array:
+        return np.column_stack([self(column.copy()) for column in table.T])
+
 
 def _writable(values: Array) -> Array:
     """petsc4py would copy a read-only array, even one that PETSc only reads."""

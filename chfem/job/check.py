@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -11,11 +12,13 @@ from chfem.discrete.fields import Array
 from chfem.discrete.start import add_noise, admit, check_starts, note_moved_start, values_at
 from chfem.errors import SettingError
 from chfem.forms.symmetry import weight
+from chfem.job.check_flow import flow_findings
+from chfem.job.check_mesh import sampled
 from chfem.job.check_mixture import mixture_findings
 from chfem.job.progress import describe_steps
 from chfem.mesh.advice import mesh_warnings
-from chfem.mesh.chunk import MeshChunk, body_volumes, simplex_sizes
-from chfem.mesh.size import MeshFacts, MeshSize, machine_memory
+from chfem.mesh.limits import limits_of
+from chfem.mesh.size import MeshFacts, machine_memory, weight_of
 from chfem.model import Mixture, Model, model_of
 from chfem.model.build import require_two_phases
 from chfem.solver.method import choose_method
@@ -24,8 +27,6 @@ from chfem.stepping.mixture_advice import mixture_warnings
 from chfem.stepping.sizes import count_of_fixed_steps, first_step, first_step_at
 
 logger = logging.getLogger("chfem")
-
-_MOST_SAMPLES = 300_000
 
 
 def report(config: Config) -> str:
@@ -39,15 +40,33 @@ def report(config: Config) -> str:
 
 def _findings(config: Config) -> list[tuple[str, str]]:
     model = model_of(config)
-    mesh, points = _box(config) if config.mesh.file is None else _mesh_file(config)
-    bounds = mesh.bounds
-    rows = _start(config, model, points, bounds)
+    mesh, points, widest = sampled(config)
+    rows, more = _start(config, model, points, mesh.bounds), []
+    if config.mesh.adapt:
+        limits = limits_of(config.mesh, widest, _interface_width(model, mesh, rows))
+        mesh = replace(mesh, finest_width=limits.finest_width)
+        most = mesh.size.refined(limits.depth).cells / math.factorial(mesh.size.dimension)
+        halvings = f"up to {limits.depth}, for cells {limits.finest_width:.3g} wide"
+        more += [("halvings", f"{halvings}; about {most:.2g} vertices if they were everywhere")]
+    if config.flow:
+        more += flow_findings(config, model, mesh, rows[0], points)
     if isinstance(model, Mixture):
-        return _several_findings(config, model, mesh, rows)
+        return _several_findings(config, model, mesh, rows) + more
+    return _plain_findings(config, model, mesh, rows[0], points) + more
+
+
+def _interface_width(model: Model | Mixture, mesh: MeshFacts, rows: Array) -> float | None:
+    if isinstance(model, Model) or model.undriven:
+        return model.interface_width
+    return model.at(mesh.bounds.mean(axis=0), 0).equilibrium(rows).interface_width
+
+
+def _plain_findings(
+    config: Config, model: Model, mesh: MeshFacts, phi: Array, points: Array
+) -> list[tuple[str, str]]:
     if any(wall.contact_angle for wall in config.boundary.values()):
         require_two_phases(model)
-    (phi,) = rows
-    warnings = step_warnings(config, model, phi, bounds, MPI.COMM_SELF)
+    warnings = step_warnings(config, model, phi, mesh.bounds, MPI.COMM_SELF)
     for warning in mesh_warnings(config, model, mesh) + warnings:
         logger.warning(warning)
     step = first_step(config.time, model, mesh.extent)
@@ -87,10 +106,10 @@ def _costs(
     config: Config, mesh: MeshFacts, step: float, mixture: Mixture | None
 ) -> list[tuple[str, str]]:
     size, method = mesh.size, choose_method(config, mixture is not None)
-    memory, unknowns = size.memory(method.operators), size.unknowns
-    if mixture is not None:
-        memory = size.memory(method.operators, fields=len(mixture.names))
-        unknowns = size.unknowns_of(mixture.conserved)
+    memory = size.memory(method.operators, fields=weight_of(config))
+    unknowns = size.unknowns_of(mixture.conserved) if mixture else size.unknowns
+    if config.flow:
+        unknowns += (size.dimension + 1) * size.unknowns // 2
     if memory > machine_memory():
         logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)
     steps = (
@@ -100,15 +119,16 @@ def _costs(
     )
     about = "about " if config.mesh.file and config.mesh.refine else ""
     with_lu = ", and the LU factors" if method.multigrid is None else ""
+    before = ", before it is adapted" * bool(config.mesh.adapt)
     is_endless = size.dimension == 1 and config.mesh.symmetry == "cylindrical"
     body = "per unit length" if is_endless else "in the whole body"
     return [
         *([("volume", f"{mesh.volume:.6g} {body}")] if config.mesh.symmetry else []),
-        ("cells", f"{size.cells:,}"),
-        ("unknowns", f"{about}{unknowns:,}"),
+        ("cells", f"{size.cells:,}{before}"),
+        ("unknowns", f"{about}{unknowns:,}{before}"),
         ("steps", steps),
         ("solver", str(method)),
-        ("memory", f"about {memory / 1e9:.2g} GB{with_lu}"),
+        ("memory", f"about {memory / 1e9:.2g} GB{with_lu}{before}"),
     ]
 
 
@@ -142,38 +162,3 @@ def _well(phase: float, model: Model) -> str:
     if math.isfinite(edge) and abs(phase - edge) <= max(1e-280, 2 * math.ulp(edge)):
         return f"{edge:g} (the edge, to round-off)"
     return f"{phase:.6g}"
-
-
-def _box(config: Config) -> tuple[MeshFacts, Array]:
-    """The box, and its vertices or an even sample of them."""
-    mesh = config.mesh
-    assert mesh.cells is not None and mesh.size is not None
-    most = round(_MOST_SAMPLES ** (1 / len(mesh.cells)))
-    axes = [
-        np.linspace(0, length, min(count << mesh.refine, most) + 1)
-        for count, length in zip(mesh.cells, mesh.size, strict=True)
-    ]
-    points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
-    sizes, radii = np.array([math.prod(mesh.size)]), np.array([[0, mesh.size[0]]])
-    return _described(config, MeshSize.of_box(mesh), points, sizes, radii)
-
-
-def _mesh_file(config: Config) -> tuple[MeshFacts, Array]:
-    chunk = MeshChunk.read(MPI.COMM_SELF, config.mesh)
-    chunk.wall_areas(config.boundary, config.mesh.symmetry)
-    points = chunk.points.local
-    size = chunk.size(chunk.twins(config.mesh.periodic)).refined(config.mesh.refine)
-    corners = points[chunk.cells]
-    return _described(config, size, points, simplex_sizes(corners), corners[..., 0])
-
-
-def _described(
-    config: Config, size: MeshSize, points: Array, sizes: Array, radii: Array
-) -> tuple[MeshFacts, Array]:
-    """The mesh, from parts with these `sizes` and their corners' x; and its points in 3D."""
-    points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-    bounds, symmetry = np.stack([points.min(axis=0), points.max(axis=0)]), config.mesh.symmetry
-    volume, section = float(sizes.sum()), None
-    if symmetry:
-        volume, section = float(body_volumes(sizes, radii, symmetry).sum()), volume
-    return MeshFacts(size, volume, bounds, None, (), section), points

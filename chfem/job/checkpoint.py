@@ -9,21 +9,26 @@ import logging
 import lzma
 import zipfile
 import zlib
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 
-from chfem.discrete.fields import Array, Fields
+from chfem.discrete.discretisation import Discretisation
+from chfem.discrete.fields import Fields
 from chfem.discrete.unknowns import Unknowns
 from chfem.errors import InputError
 from chfem.files.atomic import draft_of, flush_to_disk
 from chfem.files.results.folder import CHECKPOINTS, remove, remove_drafts
 from chfem.files.results.history import has_row
+from chfem.mesh.adapted import Adaptation
 from chfem.mesh.blocks import BlockArray
+from chfem.mesh.limits import Limits
 from chfem.stepping.past import Past
-from chfem.stepping.stepper import Position
+from chfem.stepping.position import Position
 from chfem.system.parallel import on_root, together
 
 logger = logging.getLogger("chfem")
@@ -47,15 +52,22 @@ class Checkpoint:
     position: Position
     history_length: int
     snapshots: list[tuple[int, float]]
+    adaptation: Adaptation | None
+
+
+# The run's discretisation, on the mesh of this adaptation if there is one.
+OnMesh = Callable[[Adaptation | None], Discretisation]
 
 
 def save(folder: Path, unknowns: Unknowns, checkpoint: Checkpoint) -> None:
     comm = unknowns.comm
     final = folder / "checkpoint" / f"step_{checkpoint.position.step:010d}"
-    draft, names = draft_of(final), checkpoint.past.states[0].names
+    draft, newest, adaptation = draft_of(final), checkpoint.past.states[0], checkpoint.adaptation
     record = {
-        "format": 1 if names is None else 2,  # which adds the next key
-        "fields": names,
+        "format": 2 if newest.names or newest.flow or adaptation else 1,
+        "fields": newest.names,
+        "rows": len(newest.rows()),
+        "limits": adaptation and asdict(adaptation.limits),
         "parts": comm.size,
         "position": asdict(checkpoint.position),
         "step_sizes": checkpoint.past.sizes,
@@ -66,9 +78,10 @@ def save(folder: Path, unknowns: Unknowns, checkpoint: Checkpoint) -> None:
         on_root(comm, lambda: draft.mkdir(parents=True))
         with together(comm):
             states = {
-                f"state_{age}": _rows(state) for age, state in enumerate(checkpoint.past.states)
+                f"state_{age}": state.rows() for age, state in enumerate(checkpoint.past.states)
             }
-            _write(draft / f"part_{comm.rank}.npz", ids=unknowns.ids, **states)
+            edges = {"edges": adaptation.edges} if adaptation else {}
+            _write(draft / f"part_{comm.rank}.npz", ids=unknowns.ids, **states, **edges)
             if comm.rank == 0:
                 _write(draft / "record.npz", json=np.array(json.dumps(record)))
         on_root(comm, _publish, draft, final)
@@ -77,12 +90,12 @@ def save(folder: Path, unknowns: Unknowns, checkpoint: Checkpoint) -> None:
         raise
 
 
-def load_newest(folder: Path, unknowns: Unknowns, id_count: int) -> Checkpoint | None:
+def load_newest(folder: Path, on_mesh: OnMesh, comm: MPI.Comm) -> Checkpoint | None:
     """The newest checkpoint that is whole, or None if the run never wrote one."""
-    candidates = on_root(unknowns.comm, _oldest_first, folder)
+    candidates = on_root(comm, _oldest_first, folder)
     for path in reversed(candidates):
         try:
-            return _load(path, unknowns, id_count)
+            return _load(path, on_mesh, comm)
         except _Damaged as damage:
             logger.warning("%s is damaged, and is passed over (%s).", path, damage)
     if candidates:
@@ -100,19 +113,19 @@ def remove_later_than(folder: Path, step: int) -> None:
             remove(path)
 
 
-def _rows(state: Fields) -> list[Array]:
-    """As they are stored: all the potentials, and then all the fields."""
-    count = len(Fields.labels(state.names))
-    return [*np.split(state.mu, count), *np.split(state.phi, count)]
-
-
-def _load(path: Path, unknowns: Unknowns, id_count: int) -> Checkpoint:
-    comm = unknowns.comm
+def _load(path: Path, on_mesh: OnMesh, comm: MPI.Comm) -> Checkpoint:
     record = on_root(comm, _read_record, path)
     names = [f"state_{age}" for age in range(len(record["step_sizes"]) + 1)]
+    limits, adaptation = record.get("limits"), None
     with together(comm):
         numbers = range(comm.rank, record["parts"], comm.size)
-        parts = [_read(path / f"part_{number}.npz", "ids", *names) for number in numbers]
+        wanted = ("ids", *names, *(["edges"] if limits else []))
+        parts = [_read(path / f"part_{number}.npz", *wanted) for number in numbers]
+    if limits:
+        edges = np.concatenate([np.empty((0, 3), dtype=np.int64), *(part.pop() for part in parts)])
+        adaptation = Adaptation(Limits(**limits), edges)
+    discretisation = on_mesh(adaptation)
+    unknowns, id_count = discretisation.unknowns, discretisation.facts.size.vertices
     ids = np.concatenate([np.empty(0, dtype=np.int64), *(part.pop(0) for part in parts)])
     if comm.allreduce(len(ids)) != unknowns.count:
         raise _Damaged("its parts do not add up to the mesh")
@@ -120,11 +133,11 @@ def _load(path: Path, unknowns: Unknowns, id_count: int) -> Checkpoint:
     def take_state() -> Fields:
         """Field by field, letting go of what is done: a large run has no room for many copies."""
         named = record.get("fields") and tuple(record["fields"])
-        state = Fields(np.empty(2 * len(Fields.labels(named)) * unknowns.local_count), named)
+        state = Fields.blank(record.get("rows", 0), unknowns.local_count, named)
         stored = [part.pop(0) for part in parts]
-        for row, mine in enumerate(_rows(state)):
+        for row, mine in enumerate(state.rows()):
             values = np.concatenate([np.empty(0), *(rows[row] for rows in stored)])
-            mine[:] = BlockArray.sum_of(comm, id_count, ids, values).fetch(unknowns.ids)
+            mine[:] = BlockArray.placed(comm, id_count, ids, values).fetch(unknowns.ids)
         return state
 
     states = [take_state() for _ in names]
@@ -135,6 +148,7 @@ def _load(path: Path, unknowns: Unknowns, id_count: int) -> Checkpoint:
         Position(**{name: value for name, value in record["position"].items() if name in known}),
         record["history_length"],
         [(step, time) for step, time in record["snapshots"]],
+        adaptation,
     )
 
 

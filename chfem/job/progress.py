@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from chfem.config import Config
 from chfem.stepping.moments import Moment, Setup, State
-from chfem.stepping.stepper import Position
+from chfem.stepping.position import Position
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Bar
@@ -47,7 +47,7 @@ class Progress:
         self._recent.append((self._began, resumed.time if resumed else 0.0))
         steps = describe_steps(config, setup.first_step)
         self._say(
-            f"{config.name}: {setup.unknowns:,} unknowns on "
+            f"{config.name}: {setup.unknowns:,} unknowns{' at first' * bool(setup.adaptation)} on "
             f"{ranks} rank{'s' * (ranks > 1)}, solver {setup.method}\n"
             f"{steps}, to t = {config.time.end:.6g}"
         )

@@ -7,14 +7,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 from chfem.config import Config, dump_config
-from chfem.discrete.unknowns import Unknowns
 from chfem.errors import RunError
 from chfem.files.atomic import replace_json, replace_text
 from chfem.files.results import folder
 from chfem.files.results.history import History, write_pfhub_file
 from chfem.job import checkpoint
-from chfem.job.pieces import Pieces
 from chfem.job.snapshots import Snapshots
 from chfem.job.summary import Summary, with_earlier_costs
 from chfem.stepping.moments import Moment
@@ -26,12 +26,9 @@ from chfem.system.timing import Timings
 class Recorder:
     """All methods are collective, and a failed write is a `RunError` on every rank."""
 
-    def __init__(
-        self, path: Path, config: Config, unknowns: Unknowns, summarize: Summary, timings: Timings
-    ) -> None:
-        self.path, self._config, self._unknowns, self._comm = path, config, unknowns, unknowns.comm
-        self._summarize, self._timings = summarize, timings
-        self._snapshot_times = SnapshotTimes(config, summarize.setup.first_step)
+    def __init__(self, path: Path, config: Config, timings: Timings, comm: MPI.Comm) -> None:
+        self.path, self._config, self._timings, self._comm = path, config, timings, comm
+        self._summarize = Summary(config, timings, comm)
         self._history: History | None = None  # on rank 0
         self._earlier_jobs: dict[str, Any] | None = None  # their run.json
         self._saved_step: int | None = None
@@ -40,7 +37,6 @@ class Recorder:
 
     def open(
         self,
-        pieces: Pieces,
         moment: Moment,
         earlier: dict[str, Any] | None,
         resumed: checkpoint.Checkpoint | None,
@@ -49,6 +45,7 @@ class Recorder:
         self._earlier_jobs = earlier if resumed else None
         self._saved_step = resumed.position.step if resumed else None
         self._last_time = moment.state.time
+        self._snapshot_times = SnapshotTimes(self._config, moment.setup.first_step)
         summary = self._summary(moment, "running", None)
         try:
             with together(self._comm):
@@ -70,7 +67,7 @@ class Recorder:
                         self.path / "history.csv", length, moment.state.more_columns
                     )
             listed = resumed.snapshots if resumed else []
-            self._snapshots = Snapshots(self.path, pieces, listed, self._comm)
+            self._snapshots = Snapshots(self.path, self._config, listed, self._comm)
 
     def record(self, moment: Moment) -> None:
         state = moment.state
@@ -130,9 +127,13 @@ class Recorder:
                 self._snapshots.flush()
                 length = on_root(self._comm, self._flush_history)
                 saved = checkpoint.Checkpoint(
-                    moment.past, moment.position, length, self._snapshots.listed
+                    moment.past,
+                    moment.position,
+                    length,
+                    self._snapshots.listed,
+                    moment.setup.adaptation,
                 )
-                checkpoint.save(self.path, self._unknowns, saved)
+                checkpoint.save(self.path, moment.setup.discretisation.unknowns, saved)
             self._saved_step = moment.position.step
             self.checkpoint_seconds = time.monotonic() - began
         self._saved_at = time.monotonic()

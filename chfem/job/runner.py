@@ -18,7 +18,7 @@ from chfem.files.results.folder import earlier_run
 from chfem.files.results.lock import FolderLock
 from chfem.job import checkpoint, summary
 from chfem.job.interruptions import Interruptions
-from chfem.job.pieces import choose_pieces
+from chfem.job.migration import loop_on_its_mesh
 from chfem.job.progress import Progress
 from chfem.job.recorder import Recorder
 from chfem.job.watchers import Clock, Ending, Observers, Watcher
@@ -99,7 +99,8 @@ class Job:
             stack.callback(lock.release)
             earlier = on_root(self.comm, self._inspect_folder, lock.acquire_if_used_before)
 
-            loop = TimeLoop(self.config, self.comm, timings)
+            checksum = earlier.get("mesh_checksum") if earlier and self.resume else None
+            loop = loop_on_its_mesh(self.config, checksum, self.comm, timings)
             stack.push(lambda kind, error, trace: loop.close(error))
             resumed = self._begin(loop, earlier)
             # Only now, with all input found good, is anything written.
@@ -109,13 +110,9 @@ class Job:
             progress = Progress(self.config, self.comm, self.quiet)
             stack.callback(progress.close)
             progress.start(loop.setup, resumed.position if resumed else None)
-            summarize = summary.Summary(self.config, loop.setup, timings, self.comm)
-            recorder = Recorder(
-                self.folder, self.config, loop.discretisation.unknowns, summarize, timings
-            )
+            recorder = Recorder(self.folder, self.config, timings, self.comm)
             stack.callback(recorder.close)
-            pieces = choose_pieces(self.config, loop.discretisation)
-            recorder.open(pieces, loop.now(), earlier, resumed)
+            recorder.open(loop.now(), earlier, resumed)
 
             watchers: list[Watcher] = [recorder.record, progress.show]
             if self.observers or self.stop_when is not None:
@@ -166,12 +163,10 @@ class Job:
     def _begin(
         self, loop: TimeLoop, earlier: dict[str, Any] | None
     ) -> checkpoint.Checkpoint | None:
-        resumed, mesh = None, loop.discretisation.facts
+        resumed = None
         if earlier is not None and self.resume:
-            summary.refuse_another_mesh(self.config, mesh, self.folder, earlier)
-            resumed = checkpoint.load_newest(
-                self.folder, loop.discretisation.unknowns, mesh.size.vertices
-            )
+            summary.refuse_another_mesh(self.config, loop.mesh_checksum, self.folder, earlier)
+            resumed = checkpoint.load_newest(self.folder, loop.restore_mesh, self.comm)
             if resumed is None and summary.has_saved_steps(earlier):
                 raise InputError(
                     f"The run in {self.folder} has lost its checkpoints. Restore checkpoint/ from "

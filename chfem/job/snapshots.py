@@ -1,13 +1,17 @@
 """The snapshots: each rank writes its own piece, and fields.pvd lists the finished ones."""
 
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
+import numpy as np
 from mpi4py import MPI
 
+from chfem.config import Config
+from chfem.discrete.discretisation import Discretisation
 from chfem.files.atomic import flush_to_disk, replace_text
 from chfem.files.formats import vtk_writer
 from chfem.files.results.folder import EMPTY_PART, SNAPSHOT_FILES, SNAPSHOT_INDEXES
-from chfem.job.pieces import Pieces
+from chfem.job.pieces import Pieces, choose_pieces
 from chfem.stepping.moments import Moment
 from chfem.system.parallel import on_root, together
 
@@ -18,9 +22,10 @@ class Snapshots:
     """Keeps the snapshots in `listed`, as (step, time), in any format, and removes all others."""
 
     def __init__(
-        self, folder: Path, pieces: Pieces, listed: list[tuple[int, float]], comm: MPI.Comm
+        self, folder: Path, config: Config, listed: list[tuple[int, float]], comm: MPI.Comm
     ) -> None:
-        self._folder, self._pieces, self._comm = folder, pieces, comm
+        self._folder, self._config, self._comm = folder, config, comm
+        self._pieces: WeakKeyDictionary[Discretisation, Pieces] = WeakKeyDictionary()
         self._unflushed: list[Path] = []
         self._entries = on_root(comm, self._keep_only, listed)
 
@@ -29,10 +34,17 @@ class Snapshots:
         return [(step, time) for step, time, _ in self._entries]
 
     def write(self, moment: Moment) -> None:
-        step, pieces, comm = moment.state.step, self._pieces, self._comm
+        step, mesh, comm = moment.state.step, moment.setup.discretisation, self._comm
         if self._entries and self._entries[-1][0] == step:
             return
+        if mesh not in self._pieces:
+            self._pieces[mesh] = choose_pieces(self._config, mesh)
+        pieces = self._pieces[mesh]
         values = {label: pieces.gather(values) for label, values in moment.fields.items()}
+        if flow := moment.fields.flow:
+            velocity = pieces.gather.columns(flow.velocity)
+            values["velocity"] = np.pad(velocity, ((0, 0), (0, 3 - velocity.shape[1])))
+            values["pressure"] = pieces.gather(flow.pressure.copy())
         names = [f"{_stem(step)}_{rank}.{pieces.suffix}" for rank in range(comm.size)]
         path = self._folder / "fields" / names[comm.rank]
         index = path.with_name(f"{_stem(step)}.p{pieces.suffix}")

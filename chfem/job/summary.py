@@ -13,27 +13,26 @@ from chfem.config import Config
 from chfem.config.fields import members
 from chfem.errors import SettingError
 from chfem.files.results.manifest import NEWEST_FORMAT
-from chfem.mesh.size import MeshFacts
-from chfem.stepping.moments import Moment, Setup
+from chfem.stepping.moments import Moment
 from chfem.system.timing import Timings
 from chfem.system.versions import versions
 
 _PHASES = (
     *("startup", "setup", "steps", "residual", "jacobian", "multigrid_setup", "linear_solve"),
-    *("output", "checkpoint"),
+    *("output", "checkpoint", "adaptation", "flow"),
 )
 
 
 @dataclass(frozen=True)
 class Summary:
     config: Config
-    setup: Setup
     timings: Timings
     comm: MPI.Comm
 
     def __call__(self, moment: Moment, status: str, message: str | None) -> dict[str, Any]:
         """Collective. The timings and the memory are those of this job alone."""
-        config, mesh, model = self.config, self.setup.mesh, self.setup.model
+        config, setup, position = self.config, moment.setup, moment.position
+        mesh, model = setup.mesh, setup.model
         # Linux counts in kilobytes, and macOS in bytes.
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         peaks = self.comm.allgather(peak * (1 if sys.platform == "darwin" else 1024))
@@ -44,7 +43,7 @@ class Summary:
             "message": message,
             "versions": versions(),
             "ranks": self.comm.size,
-            "unknowns": self.setup.unknowns,
+            "unknowns": setup.unknowns,
             "cells": mesh.size.cells,
             "dimension": mesh.size.dimension,
             "symmetry": config.mesh.symmetry,
@@ -57,19 +56,27 @@ class Summary:
                 for member in members(name, field)
             ],
             "integrals": list(config.output.integrals or ()),
-            "closed": self.setup.closed,
-            "solver": {
-                "preset": self.setup.method.preset,
-                "multigrid": self.setup.method.multigrid,
-                "operators": self.setup.method.operators,
-                "options": self.setup.petsc_options,
-                "multigrid_setups": moment.multigrid_setups,
-                "lumped_mass": moment.position.is_lumped,
-                "rejected_linear_iterations": moment.position.rejected_linear_iterations,
+            "closed": setup.closed,
+            "flow": setup.has_flow,
+            "adaptation": setup.adaptation
+            and {
+                "depth": setup.adaptation.limits.depth,
+                "finest_width": setup.adaptation.limits.finest_width,
+                "count": position.adaptations,
+                "greatest_energy_change": position.greatest_energy_change,
             },
-            "steps": moment.position.step,
-            "rejected_steps": moment.position.rejected_steps,
-            "time": moment.position.time,
+            "solver": {
+                "preset": setup.method.preset,
+                "multigrid": setup.method.multigrid,
+                "operators": setup.method.operators,
+                "options": setup.petsc_options,
+                "multigrid_setups": moment.multigrid_setups,
+                "lumped_mass": position.is_lumped,
+                "rejected_linear_iterations": position.rejected_linear_iterations,
+            },
+            "steps": position.step,
+            "rejected_steps": position.rejected_steps,
+            "time": position.time,
             "timings": timings | {"total": time.monotonic() - self.timings.started},
             "peak_memory_bytes": sum(peaks),
             "peak_memory_bytes_on_one_rank": max(peaks),
@@ -102,16 +109,16 @@ def refuse_another_problem(config: Config, folder: Path, earlier: dict[str, Any]
         if now.get(key) != before.get(key):
             cause = (
                 f"is {now.get(key, 'not set')} now, but the run in {folder} had "
-                f"{before.get(key, 'none')}. A run resumes only with its own mesh, model, walls, "
-                "start and integrals: give another folder, or --overwrite."
+                f"{before.get(key, 'none')}. A run resumes only with its own mesh, model, flow, "
+                "walls, start and integrals: give another folder, or --overwrite."
             )
             raise config.locate(SettingError(key, cause))
 
 
 def refuse_another_mesh(
-    config: Config, mesh: MeshFacts, folder: Path, earlier: dict[str, Any]
+    config: Config, checksum: str | None, folder: Path, earlier: dict[str, Any]
 ) -> None:
-    if config.mesh.file is not None and mesh.checksum != earlier.get("mesh_checksum"):
+    if config.mesh.file is not None and checksum != earlier.get("mesh_checksum"):
         cause = f"this is not the mesh of the run in {folder}. Give another folder, or --overwrite."
         raise config.locate(SettingError("mesh.file", cause))
 
@@ -120,6 +127,8 @@ def _defining_settings(config: Config) -> dict[str, Any]:
     """By dotted key. Files may move with the run, so their paths are left out."""
     sections = config.model_dump(mode="json", include={"mesh", "model", "boundary"})
     sections["mesh"]["file"] = config.mesh.file and "a file"
+    if config.flow:
+        sections["flow"] = config.flow.model_dump(mode="json")
     for name, field in (config.fields or {}).items():
         sections[f"fields.{name}"] = field.model_dump(mode="json", exclude={"initial"})
     for start in config.starts.values():

@@ -19,7 +19,7 @@ def mesh_warnings(config: Config, model: Model | Equilibrium, facts: MeshFacts) 
     if model.interface_width is None:
         return []
     mesh, size, cell_width = config.mesh, facts.size, facts.cell_width
-    if mesh.cells is not None and mesh.size is not None:
+    if mesh.cells is not None and mesh.size is not None and mesh.adapt is None:
         brick = max(length / count for length, count in zip(mesh.size, mesh.cells, strict=True))
         cell_width = brick / 2**mesh.refine / (2**0.5 if mesh.diagonal == "crossed" else 1)
     across = model.interface_width / cell_width
@@ -31,7 +31,9 @@ def mesh_warnings(config: Config, model: Model | Equilibrium, facts: MeshFacts) 
         return []
     sentences = [f"{start} only {across:.2g} cells, so the mesh cannot resolve it."]
     if factor < max(_OTHER_UNITS, (_MOST_ADVISED_CELLS / size.cells) ** (1 / size.dimension)):
-        if mesh.cells is None:
+        if mesh.adapt is not None:
+            finer = "mesh.adapt: auto"
+        elif mesh.cells is None:
             finer = f"mesh.refine: {mesh.refine + math.ceil(math.log2(factor))}"
         else:
             finer = f"mesh.cells: {[math.ceil(count * factor) for count in mesh.cells]}"

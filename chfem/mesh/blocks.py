@@ -63,20 +63,42 @@ class BlockArray:
         self._start = _block_starts(comm, size)[comm.rank]
 
     @classmethod
-    def sum_of(cls, comm: MPI.Comm, size: int, ids: Ids, rows: NDArray[Any]) -> "BlockArray":
-        """Add up the rows that any rank gives for each id."""
+    def sum_of(
+        cls, comm: MPI.Comm, size: int, ids: Ids, rows: NDArray[Any], add: np.ufunc = np.add
+    ) -> "BlockArray":
+        """Add up the rows that any rank gives for each id, starting from 0."""
+        result, places, rows = cls._receive(comm, size, ids, rows)
+        add.at(result.local, places, rows)
+        return result
+
+    @classmethod
+    def placed(cls, comm: MPI.Comm, size: int, ids: Ids, rows: NDArray[Any]) -> "BlockArray":
+        """As `sum_of`, but faster, where no id is given twice."""
+        result, places, rows = cls._receive(comm, size, ids, rows)
+        result.local[places] = rows
+        return result
+
+    @classmethod
+    def _receive(
+        cls, comm: MPI.Comm, size: int, ids: Ids, rows: NDArray[Any]
+    ) -> tuple["BlockArray", Ids, NDArray[Any]]:
         start, stop = _block_starts(comm, size)[comm.rank : comm.rank + 2]
-        local = np.zeros((stop - start, *rows.shape[1:]), dtype=rows.dtype)
+        zeros = np.zeros((stop - start, *rows.shape[1:]), dtype=rows.dtype)
         route = Route(comm, size, ids)
-        np.add.at(local, route.send(ids) - start, route.send(rows))
-        return cls(comm, size, local)
+        return cls(comm, size, zeros), route.send(ids) - start, route.send(rows)
 
     def fetch(self, ids: Ids) -> NDArray[Any]:
         """The rows with these ids, from whichever ranks hold them."""
         wanted = ids.ravel()
         route = Route(self.comm, self.size, wanted)
-        rows = route.ask(wanted, lambda asked: self.local[asked - self._start])
+        rows = route.ask(wanted, lambda asked: self.local.take(asked - self._start, axis=0))
         return rows.reshape(ids.shape + self.local.shape[1:])
+
+
+def evenly(comm: MPI.Comm, rows: NDArray[Any]) -> NDArray[Any]:
+    """The rows of all ranks in the same order, but as many on each."""
+    count = len(rows)
+    return Route(comm, comm.allreduce(count), number_in_rank_order(comm, count)).send(rows)
 
 
 def number_in_rank_order(comm: MPI.Comm, count: int) -> Ids:

@@ -101,6 +101,10 @@ class Box:
         wrapped = np.where(self.periodic, half_steps % (2 * np.array(self.bricks)), half_steps)
         return BlockArray(comm, size, ids_by_place.fetch(self._ids(wrapped)))
 
+    def ids_at(self, points: NDArray[np.float64]) -> Ids:
+        half_steps = np.rint(2 * points[:, : len(self.bricks)] / self.spacing)
+        return self._ids(half_steps.astype(np.int64))
+
     def coarsenings(self) -> Iterator[Coarsening]:
         """Ever coarser lattices. An odd count reaches one fine brick past the box."""
         box = self

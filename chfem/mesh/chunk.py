@@ -22,6 +22,22 @@ SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 
 
 @dataclass(frozen=True)
+class Wall:
+    """This rank's share of a wall's facets. The arrays begin with the shape (facets, corners)."""
+
+    comm: MPI.Comm
+    id_count: int
+    ids: Ids  # of periodic twins, the lower one's
+    corners: NDArray[np.float64]
+    areas: NDArray[np.float64]  # each corner's share, in the whole body
+
+    def sums(self, parts: NDArray[np.float64], ids: Ids) -> NDArray[np.float64]:
+        """At the vertices with these ids, from a part for each corner of each facet."""
+        rows = parts.reshape(self.ids.size, *parts.shape[2:])
+        return BlockArray.sum_of(self.comm, self.id_count, self.ids.ravel(), rows).fetch(ids)
+
+
+@dataclass(frozen=True)
 class MeshChunk:
     """This rank's share of the points, of the cells, and of each named wall's facets."""
 
@@ -75,8 +91,12 @@ class MeshChunk:
         cells = comm.allreduce(len(self.cells))
         return MeshSize(count, cells, self.cells.shape[1] - 1, comm.allreduce(copies))
 
+    def widest(self) -> float:
+        widths = cell_widths(self.points.fetch(self.cells))
+        return float(self.points.comm.allreduce(widths.max(initial=0), op=MPI.MAX))
+
     def twins(self, periodic: Sequence[str]) -> BlockArray | None:
-        """For each vertex of a file's mesh, itself or its image on the lower periodic sides."""
+        """For each vertex, itself or its image on the lower periodic sides."""
         if not periodic:
             return None
         from scipy.spatial import KDTree
@@ -85,26 +105,28 @@ class MeshChunk:
         twins = ids = own_block(comm, count)
         for axis in map("xyz".index, periodic):
             near, far = (points[:, axis] == end for end in self.bounds()[:, axis])
-            places = np.delete(points, axis, axis=1)
+            places = points * (np.arange(points.shape[1]) != axis)
             side, side_ids = (np.concatenate(comm.allgather(a[near])) for a in (places, ids))
             images = ids.copy()
             images[far] = side_ids[KDTree(side).query(places[far])[1]]
             twins = BlockArray(comm, count, images).fetch(twins)
         return BlockArray(comm, count, twins)
 
-    def wall_areas(self, names: Collection[str], symmetry: str | None) -> list[BlockArray]:
-        """Each vertex's share of each of these walls."""
-        comm, areas = self.points.comm, []
-        for name, facets in zip(names, self.named_walls(names), strict=True):
+    def walls_named(
+        self, names: Collection[str], twins: BlockArray | None, symmetry: str | None
+    ) -> dict[str, Wall]:
+        comm, walls = self.points.comm, {}
+        for name, facets in zip(names, self._facets_named(names), strict=True):
             corners = self.points.fetch(facets)
             shares = simplex_sizes(corners)[:, None] / facets.shape[1]
             shares = shares * corner_weights(symmetry, corners[..., 0])
             if symmetry and not comm.allreduce(shares.sum()):
                 raise SettingError(f"boundary.{name}", f"{ON_THE_AXIS}.")
-            areas.append(BlockArray.sum_of(comm, self.points.size, facets.ravel(), shares.ravel()))
-        return areas
+            ids = facets if twins is None else twins.fetch(facets)
+            walls[name] = Wall(comm, self.points.size, ids, corners, shares)
+        return walls
 
-    def named_walls(self, names: Iterable[str]) -> list[Ids]:
+    def _facets_named(self, names: Iterable[str]) -> list[Ids]:
         """The facets of physical groups, or of sides of the bounding box."""
         if not names:
             return []
@@ -151,6 +173,14 @@ def body_volumes(
 ) -> NDArray[np.float64]:
     """What simplices of these sizes sweep out. `radii` has the shape (simplices, corners)."""
     return sizes * corner_weights(symmetry, radii).mean(axis=1)
+
+
+def cell_widths(corners: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The side of the cube whose simplices have edges of the same mean square."""
+    count = corners.shape[1]
+    edges = [corners[:, a] - corners[:, b] for a in range(count) for b in range(a)]
+    squares = sum(np.einsum("ij,ij->i", edge, edge) for edge in edges)
+    return np.sqrt(squares * 6 / (count**3 - count))
 
 
 def simplex_sizes(corners: NDArray[np.float64]) -> NDArray[np.float64]:

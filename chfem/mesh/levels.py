@@ -31,7 +31,7 @@ def interpolations(comm: MPI.Comm, ids: Ids, levels: Sequence[Coarsening]) -> li
         parents, hosts = level.parents(ids)
         coarse_ids = parents[hosts, 1]
         numbers = number_in_rank_order(comm, len(coarse_ids))
-        columns = BlockArray.sum_of(comm, level.id_count, coarse_ids, numbers).fetch(parents)
+        columns = BlockArray.placed(comm, level.id_count, coarse_ids, numbers).fetch(parents)
         columns.sort(axis=1)
         entries = 1 + (columns[:, 0] != columns[:, 1])
         csr = (

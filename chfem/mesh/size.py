@@ -10,12 +10,13 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from chfem.config import MeshConfig
+from chfem.config import Config, MeshConfig
 from chfem.errors import SettingError
 
 # Measured peaks with geometric multigrid. BoomerAMG takes a third more, and LU far more.
 _BYTES_PER_VERTEX = {"assembled": {2: 1900, 3: 3100}, "stencil": {2: 650, 3: 700}}
 _BYTES_PER_FIELD = 450  # per vertex, for each further field
+_BYTES_OF_A_FLOW = 3000  # per vertex
 _BYTES_PER_RANK = 200e6
 _LEAST_CELLS_PER_RANK = 2
 
@@ -56,7 +57,7 @@ class MeshSize:
             self.vertices * factor, self.cells * factor, self.dimension, self.twins * factor
         )
 
-    def memory(self, operators: str, ranks: int = 1, fields: int = 1) -> float:
+    def memory(self, operators: str, ranks: int = 1, fields: float = 1) -> float:
         dimension = max(self.dimension, 2)  # which bounds a line's needs too
         per_vertex = _BYTES_PER_VERTEX[operators][dimension] + (fields - 1) * _BYTES_PER_FIELD
         return self.vertices * per_vertex + ranks * _BYTES_PER_RANK
@@ -72,6 +73,7 @@ class MeshFacts:
     checksum: str | None  # a box needs none: its settings say it all
     level_sizes: tuple[int, ...]  # the vertices of the coarser meshes, finest first
     section: float | None = None  # with a symmetry, the mesh's own length or area
+    finest_width: float | None = None  # of the cells that an adapted mesh may have
 
     @property
     def side(self) -> float:
@@ -80,7 +82,9 @@ class MeshFacts:
 
     @property
     def cell_width(self) -> float:
-        """The edge of the bricks that would give as many cells."""
+        """The edge of the bricks that would give as many cells, or those of an adapted mesh."""
+        if self.finest_width is not None:
+            return self.finest_width
         size = self.size
         return self.side * (factorial(size.dimension) / size.cells) ** (1 / size.dimension)
 
@@ -89,9 +93,14 @@ class MeshFacts:
         return float(np.ptp(self.bounds, axis=0).max())
 
 
+def weight_of(config: Config) -> float:
+    """The number of fields that take as much memory as this run."""
+    return len(config.starts) + (_BYTES_OF_A_FLOW / _BYTES_PER_FIELD if config.flow else 0)
+
+
 def has_levels(config: MeshConfig) -> bool:
     """Whether the mesh has coarser ones for geometric multigrid."""
-    return config.file is None or config.refine > 0
+    return config.file is None or config.refine > 0 or config.adapt is not None
 
 
 def machine_memory() -> int:
@@ -105,14 +114,20 @@ def machine_memory() -> int:
     return min(limits)
 
 
-def refuse_unless_it_fits(
-    size: MeshSize, key: str, comm: MPI.Comm, operators: str = "assembled", fields: int = 1
-) -> None:
-    from petsc4py import PETSc
-
+def job_memory(comm: MPI.Comm) -> float:
+    """That of all the ranks' machines."""
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     available = comm.allreduce(machine_memory() / machine.size)
     machine.Free()
+    return float(available)
+
+
+def refuse_unless_it_fits(
+    size: MeshSize, key: str, comm: MPI.Comm, operators: str = "assembled", fields: float = 1
+) -> None:
+    from petsc4py import PETSc
+
+    available = job_memory(comm)
     if size.memory(operators, comm.size, fields) > available:
         raise SettingError(
             key,

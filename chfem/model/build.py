@@ -81,9 +81,10 @@ def build_model(config: ModelConfig) -> Model:
     """Analyse a model, or raise a SettingError that says why it cannot be simulated."""
     if config.epsilon is not None:
         return _paper_model(config.epsilon)
-    assert isinstance(config.kappa, float)
-    f, mobility = (config.formula(str(text)) for text in (config.free_energy, config.mobility))
-    return analyse(f, mobility, config.kappa)
+    free_energy, kappa = config.energy_terms
+    assert isinstance(kappa, float)
+    f, mobility = (config.formula(str(text)) for text in (free_energy, config.mobility))
+    return analyse(f, mobility, kappa)
 
 
 @lru_cache(maxsize=32)

@@ -43,7 +43,7 @@ def _is_plain(mixture: Mixture) -> bool:
 
 
 def _mixture(config: Config) -> Mixture:
-    model = config.model
+    model, (free_energy, plain_kappa) = config.model, config.model.energy_terms
 
     def parsed(text: object) -> Tree:
         tree = model.formula(str(text)).tree
@@ -52,7 +52,7 @@ def _mixture(config: Config) -> Mixture:
     if config.fields is None:
         fields = [("phi", True, "model")]
         kappa, mobility = (
-            {(0, 0): parsed(model.epsilon or own)} for own in (model.kappa, model.mobility)
+            {(0, 0): parsed(model.epsilon or own)} for own in (plain_kappa, model.mobility)
         )
     else:
         fields = [
@@ -64,7 +64,7 @@ def _mixture(config: Config) -> Mixture:
         mobility = coefficient_matrix(config.fields, model, "mobility")
     names, conserved, keys = zip(*fields, strict=True)
     if model.epsilon is None:
-        f = parsed(model.free_energy)
+        f = parsed(free_energy)
     else:
         f = substitute(paper_energy(model.epsilon).tree, {"c": "phi"})
     drives = drives_of(model, config.fields, config.boundary)

@@ -1,6 +1,6 @@
 """A free energy of several fields with its derivatives, in NumPy. Points are columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,10 +28,10 @@ class Landscape:
     def gradient(self, points: Array) -> Array:
         return self._slopes(dict(zip(self._names, points, strict=True)))
 
-    def hessian(self, points: Array) -> Array:
-        """A matrix for each point."""
+    def hessian(self, points: Array, others: Mapping[str, Array] | None = None) -> Array:
+        """A matrix for each point. `others` are any further variables of f."""
         directions = np.eye(len(points))[:, :, None]
-        arguments = dict(zip(self._names, points, strict=True))
+        arguments = {**(others or {}), **dict(zip(self._names, points, strict=True))}
         arguments |= zip(self._tangents.values(), directions, strict=True)
         return self._curvatures(arguments).transpose(2, 0, 1)
 

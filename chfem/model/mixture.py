@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from chfem.config import Start
 from chfem.config.algebra import substitute
@@ -27,6 +27,7 @@ from chfem.model.survey import Array
 from chfem.model.waves import Waves
 
 _MATRICES = ("kappa", "mobility")
+_FAINT_CONCAVITY = 1e-3  # of the greatest curvature
 _BLOCK = 20_000  # points whose matrices are held at once
 
 
@@ -139,6 +140,13 @@ class Mixture:
         for (i, j), row in zip(entries, rows, strict=True):
             result[:, i, j] = result[:, j, i] = row
         return result
+
+    def is_unstable(self, values: Array) -> NDArray[np.bool_]:
+        """For each column of such values, whether f is concave in some direction."""
+        with np.errstate(all="ignore"):
+            hessians = self.landscape.hessian(values[: len(self.names)], self._named(values))
+            eigenvalues = np.linalg.eigvalsh(np.nan_to_num(hessians, posinf=0, neginf=0))
+        return np.asarray(eigenvalues[:, 0] < -_FAINT_CONCAVITY * abs(eigenvalues[:, -1]))
 
     def equilibrium(self, levels: Array, mean: Array | None = None) -> Equilibrium:
         """The phases near a start of which `levels` are samples, at their mean or at this one."""

@@ -69,6 +69,10 @@ def _obstacle_to_stencils(config: Config) -> str | None:
     solver = config.solver
     if config.mesh.file is not None:
         return "need a box, not mesh.file"
+    if config.mesh.adapt is not None:
+        return "need a uniform mesh, not mesh.adapt"
+    if config.flow is not None:
+        return "have no cells for flow"
     if config.mesh.symmetry is not None:
         return "have the same weights everywhere, which mesh.symmetry has not"
     if len(config.mesh.cells or ()) == 1:

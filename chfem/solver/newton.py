@@ -1,6 +1,5 @@
 """Newton's method for one time step, in PETSc's SNES."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -65,6 +64,9 @@ class Newton(StepSolver):
     def equilibrate(self, state: Fields) -> None:
         state.mu[:] = self._system.equilibrium_potential(state.phi)
 
+    def energy_of(self, phi: Array, time: float) -> float:
+        return self._system.energy_of(phi)
+
     def energy_terms(self, phi: Array) -> float:
         system, model = self._system, self._system.model
         per_square = model.splitting
@@ -73,8 +75,7 @@ class Newton(StepSolver):
             per_square = self._unknowns.mean(system.curvature(phi)) + gradient
         return per_square * self._unit**2 * system.volume
 
-    def set_up(self, tau: float, phi: Array, means: Sequence[float], is_lumped: bool) -> None:
-        self._admissible = Admissible(self._unknowns, self._system.barrier, means[0])
+    def set_up(self, tau: float, phi: Array, is_lumped: bool) -> None:
         if is_lumped:
             self._system.lump()
         self._begin(Equations(tau, phi, phi), phi)
@@ -85,6 +86,7 @@ class Newton(StepSolver):
     def solve(
         self, equations: Equations, phi_start: Array, guess: Fields, verdict: Verdict | None
     ) -> Fields:
+        self._admissible = Admissible(self._unknowns, self._system.barrier, equations.means[0])
         if self._system.needs_lumping(phi_start):
             self._system.lump()
         if equations.phi_old is not phi_start:

@@ -93,11 +93,14 @@ class StepSolver(ABC):
         """Fill in the μ that belongs to a state by itself."""
 
     @abstractmethod
+    def energy_of(self, phi: Array, time: float) -> float: ...
+
+    @abstractmethod
     def energy_terms(self, phi: Array) -> float:
         """The size of the energy's terms, which sets its round-off even where they cancel."""
 
     @abstractmethod
-    def set_up(self, tau: float, phi: Array, means: Sequence[float], is_lumped: bool) -> None:
+    def set_up(self, tau: float, phi: Array, is_lumped: bool) -> None:
         """Build the solver for the first step, so that a bad option shows before any output."""
 
     @abstractmethod

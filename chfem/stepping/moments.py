@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.fields import Fields
+from chfem.mesh.adapted import Adaptation
 from chfem.mesh.size import MeshFacts
 from chfem.model import Mixture, Model
 from chfem.solver.method import Method
 from chfem.stepping.past import Past
-from chfem.stepping.stepper import Position
+from chfem.stepping.position import Position
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class State:
     linear_iterations: int
     seconds: float
     fields: Mapping[str, Any] = field(repr=False, compare=False)  # by name, with each mu_NAME
-    more_columns: Mapping[str, float] = field(repr=False)  # each field's, and the integrals
+    more_columns: Mapping[str, float] = field(repr=False)  # those after `seconds`
 
     @property
     def phi(self) -> Any:
@@ -47,30 +49,21 @@ class State:
 
 
 @dataclass(frozen=True)
-class Moment:
-    """A state, with all that it takes to save the run there."""
-
-    state: State
-    past: Past
-    position: Position
-    multigrid_setups: int
-    is_last: bool
-    is_steady: bool
-
-    @property
-    def fields(self) -> Fields:
-        return self.past.states[0]
-
-
-@dataclass(frozen=True)
 class Setup:
-    """What does not change during a run."""
+    """What changes only with the mesh."""
 
-    mesh: MeshFacts
+    discretisation: Discretisation
+    adaptation: Adaptation | None
     model: Model | Mixture
     first_step: float
     method: Method
     petsc_options: dict[str, Any]
+    has_flow: bool
+    is_sealed: bool  # whether no flow passes the walls
+
+    @property
+    def mesh(self) -> MeshFacts:
+        return self.discretisation.facts
 
     @property
     def conserved(self) -> tuple[bool, ...]:
@@ -78,8 +71,28 @@ class Setup:
 
     @property
     def closed(self) -> list[bool]:
-        return self.model.closed if isinstance(self.model, Mixture) else [True]
+        closed = self.model.closed if isinstance(self.model, Mixture) else [True]
+        return [each and self.is_sealed for each in closed]
 
     @property
     def unknowns(self) -> int:
-        return self.mesh.size.unknowns_of(self.conserved)
+        size = self.mesh.size
+        of_a_flow = self.has_flow * (size.dimension + 1) * (size.vertices - size.twins)
+        return size.unknowns_of(self.conserved) + of_a_flow
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A state, with all that it takes to save the run there."""
+
+    state: State
+    past: Past
+    position: Position
+    setup: Setup
+    multigrid_setups: int
+    is_last: bool
+    is_steady: bool
+
+    @property
+    def fields(self) -> Fields:
+        return self.past.states[0]

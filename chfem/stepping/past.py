@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from math import prod
 
-from chfem.discrete.fields import Array, Fields
+from chfem.discrete.fields import Array, Fields, Flow
 from chfem.discrete.sums import combine
 
 HIGHEST_ORDER = 3
@@ -33,6 +33,10 @@ class Past:
     def phi_ahead(self, size: float, order: int) -> list[tuple[float, Array]]:
         """The same for φ alone, as the terms of a sum."""
         return [(weight, state.phi) for weight, state in self._terms(size, order)]
+
+    def flow_ahead(self, size: float, order: int) -> Flow:
+        terms = [(weight, s.flow.table) for weight, s in self._terms(size, order) if s.flow]
+        return Flow(combine(terms))
 
     def _terms(self, size: float, order: int) -> Iterator[tuple[float, Fields]]:
         ages = list(accumulate([size, *self.sizes[:order]]))

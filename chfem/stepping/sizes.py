@@ -1,5 +1,6 @@
 """Choosing the next step: on a fixed grid of times, or by an estimate of its error."""
 
+import logging
 import math
 from collections.abc import Sequence
 
@@ -10,6 +11,8 @@ from chfem.config.tree import Tree
 from chfem.model import Model
 from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
 from chfem.stepping.timeline import Timeline, greatest_step
+
+logger = logging.getLogger("chfem")
 
 
 def first_step(config: TimeConfig, model: Model, extent: float) -> float:
@@ -49,6 +52,17 @@ class FixedSteps:
     def __init__(self, config: TimeConfig, step: float, timeline: Timeline) -> None:
         self._end, self._step, self._timeline = config.end, step, timeline
         self.size, self.least = step, step / 2**14
+        self._has_warned = False
+
+    def keep_below(self, stable: float) -> None:
+        """The limit is cautious, and the user's word counts."""
+        if self._step > 1.5 * stable and not self._has_warned:
+            self._has_warned = True
+            logger.warning(
+                "time.step is %.3g, but the flow is stable only up to about %.3g. Take "
+                "smaller steps, or leave time.step out, and chfem keeps to that limit.",
+                *(self._step, stable),
+            )
 
     def propose(self, time: float, last_size: float | None) -> tuple[float, float]:
         """The size of the next step, and the time that it reaches."""
@@ -93,6 +107,10 @@ class ControlledSteps:
         self._greatest = config.max_step or max(timeline.greatest_step, config.min_step or 0)
         self._exponent = 1 / (order + 1)
         self.size, self.least = step, config.min_step or 1e-12 * step
+
+    def keep_below(self, stable: float) -> None:
+        if self.size > stable:
+            self.size = self._on_ladder(stable)
 
     def propose(self, time: float, last_size: float | None) -> tuple[float, float]:
         size = min(self.size, self._GREATEST_RATIO * (last_size or math.inf))

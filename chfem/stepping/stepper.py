@@ -1,32 +1,27 @@
 """One accepted time step, however many tries it takes."""
 
 import logging
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from chfem.config import Config
 from chfem.discrete.fields import Array, Fields
-from chfem.discrete.unknowns import Unknowns
 from chfem.errors import RunError
-from chfem.solver.convergence import Verdict
 from chfem.solver.snes import NotConverged, StepSolver
 from chfem.stepping.headway import Headway
 from chfem.stepping.past import HIGHEST_ORDER, Past
-from chfem.stepping.schemes import SCHEMES, TruncationError
+from chfem.stepping.position import Position
+from chfem.stepping.schemes import SCHEMES
 from chfem.stepping.sizes import ControlledSteps, FixedSteps
 from chfem.stepping.snapshot_times import ROUND_OFF, SnapshotTimes
 from chfem.stepping.timeline import Timeline
+from chfem.stepping.trial import Step, Trial
 
 logger = logging.getLogger("chfem")
 
-# How far round-off may move the mass or raise the energy, relative to their scales.
-_NOISE = 1e-12
 _FEW_ITERATIONS = 2
-# An iterate with this many times the tolerated error seldom turns into a good step.
-_HOPELESS_ERROR = 1.05
 # A solve that fails after a step with so small an error shows that the solver limits the steps.
 _ERROR_TO_SPARE = 0.15
 _MOST_RETRY_WARNINGS = 5
@@ -38,74 +33,34 @@ class StepFailed(RunError):
     """No step can be taken. The last state is still good."""
 
 
-@dataclass(frozen=True)
-class Position:
-    """Where a run stands. With its `Past`, this is all that the next step depends on."""
-
-    step: int
-    time: float
-    energy: float
-    mean: float  # of φ at the start, which every step keeps
-    next_size: float | None  # None while it is the first one
-    rate: float | None = None  # max |∂φ/∂t| over the last step, if a steady state is sought
-    guess_order: int = HIGHEST_ORDER  # of the extrapolation that Newton's method starts from
-    rejected_steps: int = 0
-    rejected_linear_iterations: int = 0
-    error: float | None = None  # of the last step, over the tolerance
-    is_lumped: bool = False  # the mass matrix, once φ has come near an edge of f's domain
-    other_means: Sequence[float] = ()  # of the fields after the first
-    first_step: float | None = None
-    splitting: Sequence[float] = ()
-    ceiling: float | None = None  # on the steps, since a solve has failed
-
-    def after_rejecting(self, linear_iterations: int) -> "Position":
-        return replace(
-            self,
-            rejected_steps=self.rejected_steps + 1,
-            rejected_linear_iterations=self.rejected_linear_iterations + linear_iterations,
-        )
-
-
 class Stepper:
-    """Goes on from `past`. Without a `position`, that is the start, whose μ it fills in."""
+    """Goes on from `past`. Without a `position`, that is the start, whose μ it fills in.
+
+    `counts` are the iterations of all tries since they were last cleared.
+    """
 
     def __init__(
-        self,
-        config: Config,
-        solver: StepSolver,
-        first_step: float,
-        past: Past,
-        position: Position | None,
-        unknowns: Unknowns,
+        self, config: Config, trial: Trial, first_step: float, past: Past, position: Position | None
     ) -> None:
-        self._config, self.solver, self._metric, self._unknowns = (
-            config,
-            solver,
-            solver.metric,
-            unknowns,
-        )
-        self._scheme = SCHEMES[config.time.scheme]
-        if position is None:
-            solver.equilibrate(past.states[0])
-            mean, *others = self._metric.means(past.phi)
-            position = Position(0, 0.0, solver.energy, mean, None, other_means=others)
+        self._config, self._trial, self.past = config, trial, past
+        position = position or trial.start(past.states[0], first_step)
         # A resumed run keeps the steps that it would have taken.
         self.first_step = step = config.time.step or position.first_step or first_step
-        self.past = past
-        self.position = replace(position, first_step=step, splitting=solver.splitting)
-        self._means = [position.mean, *position.other_means]
+        self.position = replace(position, first_step=step, splitting=trial.solver.splitting)
 
-        self._timeline = timeline = Timeline(solver.formulas, config.time.end)
+        self._timeline = timeline = Timeline(trial.formulas, config.time.end)
         self._sizes: FixedSteps | ControlledSteps = FixedSteps(config.time, step, timeline)
         if config.time.tolerance is not None:
-            stops = SnapshotTimes(config, step)
-            self._sizes = ControlledSteps(config.time, step, self._scheme.order, stops, timeline)
-        self._sizes.size, self._sizes.ceiling = position.next_size or step, position.ceiling
-        solver.set_up(self._sizes.size, past.phi, self._means, position.is_lumped)
-        self._energy_scale = abs(position.energy) + solver.energy_terms(past.phi) / 100
+            order, stops = SCHEMES[config.time.scheme].order, SnapshotTimes(config, step)
+            self._sizes = ControlledSteps(config.time, step, order, stops, timeline)
+        self._return_to(past, self.position)
+        trial.set_up(past, self.position, self._sizes.size)
         self._warnings, self._headway = 0, Headway(position.time, config.time.end)
-        # Of the last step, with its failed tries.
-        self.newton_iterations = self.linear_iterations = 0
+        self.counts: Counter[str] = Counter()
+
+    @property
+    def solver(self) -> StepSolver:
+        return self._trial.solver
 
     @property
     def is_done(self) -> bool:
@@ -128,13 +83,13 @@ class Stepper:
 
     def advance(self) -> None:
         """Take one step. If none can be taken, raise `StepFailed` and keep the last good state."""
-        self.newton_iterations = self.linear_iterations = 0
         if obstacle := self._headway.obstacle(self.position.time):
             raise self._dead_end(obstacle)
         if self._timeline.switches_at(self.position.time):  # the past says nothing of what comes
             self.past = Past(self.past.states[:1])
             if self._may_jump:
                 self._sizes.size = min(self._sizes.size, self.first_step / 8)
+        self._sizes.keep_below(self._trial.greatest_size(self.past))
         while True:
             last_size = self.past.sizes[0] if self.past.sizes else None
             size, time = self._sizes.propose(self.position.time, last_size)
@@ -142,97 +97,76 @@ class Stepper:
                 self.past = Past(self.past.states[:1])
             is_least = size <= self._sizes.least * (1 + 1e-9)
             try:
-                state, error = self._attempt(size, time, is_least)
+                state, position = self._attempt(size, time, is_least)
             except NotConverged as failure:
                 self._retry_after(failure, size, is_least)
             else:
-                if error <= 1 or is_least:
+                if (error := position.error or 0.0) <= 1 or is_least:
                     break
                 self._sizes.retreat(size, error)
-            self.position = self.position.after_rejecting(self.solver.linear_iterations)
+            self._count_a_rejection()
         if error > 1:
             self._warn(f"the least step, {size:.3g}, has {error:.3g} times the tolerated error.")
-        self._accept(state, size, time, error)
+        self._accept(state, replace(position, step=position.step + 1, time=time), size)
 
-    def _attempt(self, size: float, time: float, is_least: bool) -> tuple[Fields, float]:
-        """The new state, and the step's error over the tolerance."""
-        past, solver = self.past, self.solver
+    def take_back(self, past: Past, before: Position) -> None:
+        """Undo the last step, so that it is tried again at its size."""
+        size, after = self.past.sizes[0], self.position
+        position = replace(
+            before,
+            next_size=size,
+            rejected_steps=after.rejected_steps,
+            rejected_linear_iterations=after.rejected_linear_iterations,
+        )
+        self._return_to(past, position)
+        self._count_a_rejection()
+
+    def move_to(self, trial: Trial, past: Past) -> None:
+        """Go on with the same past on another mesh."""
+        before, self._trial, self.past = self.position, trial, past
+        after = trial.measured(past.states[0], before, self._timeline.time_in_formulas(before.time))
+        change = abs(after.energy - before.energy) / (
+            max(abs(after.energy), abs(before.energy)) or 1
+        )
+        self.position = replace(
+            after,
+            adaptations=before.adaptations + 1,
+            greatest_energy_change=max(before.greatest_energy_change, change),
+        )
+        trial.set_up(past, self.position, self._sizes.size)
+
+    def _return_to(self, past: Past, position: Position) -> None:
+        self.past, self.position = past, position
+        self._sizes.size = position.next_size or self.first_step
+        self._sizes.ceiling = position.ceiling
+
+    def _count_a_rejection(self) -> None:
+        self.position = self.position.after_rejecting(self._trial.counts["linear_iterations"])
+
+    def _attempt(self, size: float, time: float, is_least: bool) -> tuple[Fields, Position]:
         if time <= self.position.time:
             raise self._dead_end("the step has shrunk to nothing")
-        equations = replace(
-            self._scheme.equations(past, size),
-            time=self._timeline.time_in_formulas(time),
-            size=size,
-            step=self.position.step + 1,
-        )
-        order = 0 if self._config.solver.guess == "last" else self.position.guess_order
-        truncation = verdict = None
-        if self._config.time.tolerance is not None and not self._may_jump:
-            truncation = TruncationError(
-                past, size, equations.tau, self._scheme.order, self._metric
-            )
-            verdict = None if is_least else self._verdict(truncation)
+        is_controlled = self._config.time.tolerance is not None and not self._may_jump
+        time = self._timeline.time_in_formulas(time)
         try:
-            state = solver.solve(equations, past.phi, past.extrapolate(size, order), verdict)
-            self._check_invariants(state.phi)
-            if truncation is None:
-                return state, 0.0
-            return state, self._error(truncation, state.phi)
+            return self._trial(Step(self.past, self.position, size, time, is_controlled, is_least))
         finally:
-            self.newton_iterations += solver.iterations
-            self.linear_iterations += solver.linear_iterations
+            self.counts.update(self._trial.counts)
 
-    def _check_invariants(self, phi: Array) -> None:
-        energy = self.solver.energy
-        rise = energy - self.solver.greatest_energy(self.position.energy)
-        if not rise <= _NOISE * max(self._energy_scale, abs(energy)):
-            raise NotConverged(f"the energy rose by {rise:.3g}")
-        drift = max(self._metric.drift(phi, self._means), self.solver.imbalance)
-        if not drift <= _NOISE:
-            raise NotConverged(f"the mass moved by {drift:.3g} of its scale")
-
-    def _verdict(self, truncation: TruncationError) -> Verdict:
-        spread = self._metric.spread(self.past.phi, self._means)
-        tolerated = self._tolerated(spread)
-        # The first step of a uniform start has nothing to go by.
-        limit = _HOPELESS_ERROR * tolerated if spread > _NOISE else math.inf
-        return Verdict(lambda phi: truncation(phi, spread) < limit, tolerated)
-
-    def _error(self, truncation: TruncationError, phi: Array) -> float:
-        """Over the tolerance."""
-        spread = self._metric.spread(phi, self._means)
-        return (truncation(phi, spread) + self._lag(phi)) / self._tolerated(spread)
-
-    def _tolerated(self, spread: float) -> float:
-        """The tolerance is relative to φ's standard deviation."""
-        return (self._config.time.tolerance or 0) * spread + _NOISE
-
-    def _lag(self, phi: Array) -> float:
-        """The term S (φ − φ_old) slows the dynamics smoothly, so no predictor can see it."""
-        if not self._scheme.splits_energy:
-            return 0.0
-        change = phi - self.past.phi
-        change[self._metric.held] = 0
-        return self._metric.norm_of([(1, self.solver.lag(change))])
-
-    def _accept(self, state: Fields, size: float, time: float, error: float) -> None:
-        past, unknowns, phi = self.past, self._unknowns, state.phi
+    def _accept(self, state: Fields, position: Position, size: float) -> None:
+        past, phi = self.past, state.phi
         rate = None
         if self._config.time.steady_rate is not None:
-            rate = unknowns.largest(abs(phi - past.phi)) / size
+            rate = self._trial.unknowns.largest(abs(phi - past.phi)) / size
         guess_order = self._best_guess_order(size, phi)
         last_error = self.position.error
         last = (past.sizes[0], last_error) if past.sizes and last_error is not None else None
-        self._sizes.accept(size, error, last)
+        self._sizes.accept(size, position.error or 0.0, last)
         self.past = past.followed_by(state, size)
         self.position = replace(
-            self.position,
-            step=self.position.step + 1,
-            time=time,
-            energy=self.solver.energy,
+            position,
             next_size=None if self._sizes.size == self.first_step else self._sizes.size,
             rate=rate,
-            error=error,
             ceiling=self._sizes.ceiling,
             is_lumped=self.solver.is_lumped,
             guess_order=guess_order,
@@ -245,7 +179,7 @@ class Stepper:
         if was_easy or self._config.solver.guess == "last":
             return self.position.guess_order
         misses = [
-            self._metric.norm_of([(-1, phi), *self.past.phi_ahead(size, order)])
+            solver.metric.norm_of([(-1, phi), *self.past.phi_ahead(size, order)])
             for order in range(len(self.past.states))
         ]
         best = int(np.argmin(misses))

@@ -46,7 +46,7 @@ def _settings(config: Config, checksums: dict[str, Any]) -> dict[str, Any]:
     settings = {"fields": ", ".join(config.starts)} | {
         f"{section}.{key}": value
         for section, entries in sections.items()
-        for key, value in entries.items()
+        for key, value in (entries or {}).items()
         if value is not None
     }
     return settings | {key: checksums.get(key) for key in _files(config)}

@@ -124,7 +124,7 @@ def test_the_dump_loads_as_an_equal_config(file, tmp_path):
         ("boundary.ymn.contact_angle=60", "Did you mean ymin?"),
         ("boundary.zmin.contact_angle=60", "It has xmin, xmax, ymin, ymax"),
         ("boundary.ymin.contact_angle=180", "below 180"),
-        ("boundary.ymin=60", "(contact_angle, energy, flux, value, potential)"),
+        ("boundary.ymin=60", "(contact_angle, energy, flux, value, potential, velocity)"),
         ("model.kappa=1", "model.epsilon already sets this"),
         ("model={free_energy: c^2}", "model.kappa: is missing"),
         (f"{BLEND}; model.free_energy=c*phi", "both phi and c"),

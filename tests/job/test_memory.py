@@ -56,7 +56,8 @@ def over_runs(count):
 def growth(python, function, count, ranks=1):
     """In a process of its own, where no earlier test has left room to grow into."""
     script = (
-        f"from test_memory import *\nsamples = {function.__name__}({count})\n"
+        f"from {function.__module__} import *\nimport json\n"
+        f"samples = {function.__name__}({count})\n"
         "if MPI.COMM_WORLD.rank == 0: print(json.dumps(samples))"
     )
     finished = python("-c", script, ranks=ranks, timeout=1500)

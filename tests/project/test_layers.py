@@ -15,7 +15,8 @@ PACKAGE = Path(chfem.__file__).parent
 # Lowest first. Each may import those before it.
 LAYERS = [
     *("version", "errors", "system", "forms", "config", "files", "analysis", "plot", "model"),
-    *("mesh", "discrete", "solver", "stepping", "simulation", "job", "sweep", "cli", "__main__"),
+    *("mesh", "discrete", "solver", "flow", "stepping", "adapt"),
+    *("simulation", "job", "sweep", "cli", "__main__"),
 ]
 
 

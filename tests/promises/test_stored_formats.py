@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jobs import assert_same_run, contents, run
+from jobs import assert_same_run, contents, run, tiny
 
 import chfem
 
@@ -42,6 +42,7 @@ def test_stored_checkpoint_resumes(tmp_path, folder, config):
     ("sample", "names"),
     [
         ("one_field", ["phi", "mu"]),
+        ("adaptive_with_flow", ["phi", "mu"]),
         ("several_fields", ["c", "mu_c", "eta1", "mu_eta1", "eta2", "mu_eta2"]),
     ],
 )
@@ -56,6 +57,18 @@ def test_format_2_opens_and_resumes(tmp_path, sample, names):
     assert seen[0] == 4
     run(stored / "config.yaml", tmp_path / "unbroken")
     assert_same_run(folder, tmp_path / "unbroken")
+
+
+def test_a_run_whose_script_was_meshed_twice_resumes(tmp_path):
+    """As release 1 did. No sample is stored, as each version of Gmsh gives another mesh."""
+    script = 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Mesh 3; RefineMesh;\n'
+    mesh = {"cells": None, "file": tmp_path / "cube.geo"}
+    mesh["file"].write_text(script + "Mesh 3;\n")
+    cells = run(tiny(1, mesh=mesh), tmp_path / "run").info["cells"]
+    mesh["file"].write_text(script)
+    result = run(tiny(2, mesh=mesh), tmp_path / "run", resume=True)
+    assert (result.info["cells"], result.info["steps"]) == (cells, 2)
+    assert run(tiny(1, mesh=mesh), tmp_path / "new").info["cells"] != cells
 
 
 def raise_the_runs_format(folder):

@@ -59,7 +59,7 @@ class Assembly:
         """PETSc's numbers of the unknowns with these ids."""
         id_count, unknowns = self.domain.facts.size.vertices, self.unknowns
         own_numbers = number_in_rank_order(self.comm, unknowns.local_count)
-        directory = BlockArray.sum_of(self.comm, id_count, unknowns.ids, own_numbers)
+        directory = BlockArray.placed(self.comm, id_count, unknowns.ids, own_numbers)
         return directory.fetch(ids).astype(PETSc.IntType)
 
     def matrix(self) -> PETSc.Mat:
@@ -78,6 +78,19 @@ class Assembly:
         with self._window.on(values) as owned:
             self._scatter.scatter(owned, self._at_vertices)
         self._at_vertices.resetArray()
+
+    def at_vertices(self, values: Array) -> Array:
+        with self._window.on(values) as owned:
+            self._scatter.scatter(owned, self._at_vertices)
+        return self._at_vertices.array_r.copy()
+
+    def least_of(self, at_vertices: Array) -> Array:
+        """For each unknown, the least value that any rank has at any of its vertices."""
+        self._at_vertices.array_w[:] = -at_vertices
+        greatest = np.full(self.unknowns.local_count, -np.inf)
+        with self._window.on(greatest) as owned:
+            self._scatter.scatter(self._at_vertices, owned, PETSc.InsertMode.MAX_VALUES, "reverse")
+        return -greatest
 
     def collect(self, at_vertices: Array, result: Array) -> None:
         """Sum what each rank assembled on its own vertices."""

@@ -27,6 +27,8 @@ from chfem.errors import SettingError
 from chfem.forms import driven, scheme, several
 from chfem.mesh.blocks import Ids
 from chfem.mesh.domain import Domain
+from chfem.mesh.layout import Layout, lay_out
+from chfem.mesh.size import weight_of
 from chfem.model import ScalarFunction
 
 # isort: split
@@ -34,8 +36,11 @@ import dolfinx
 
 
 class Assembled(Discretisation[Sparse]):
-    def __init__(self, config: Config, comm: MPI.Comm) -> None:
-        self._domain = domain = Domain(config.mesh, config.boundary, comm)
+    def __init__(self, config: Config, comm: MPI.Comm, layout: Layout | None = None) -> None:
+        mesh = config.mesh
+        self._domain = domain = Domain(
+            layout or lay_out(mesh, comm, weight_of(config)), mesh.symmetry, config.boundary
+        )
         self.assembly = assembly = Assembly(domain, _sweeps_level_by_level(config))
         self.facts, self.unknowns = domain.facts, assembly.unknowns
         self.mass, self.stiffness = Sparse(assembly.mass, self.unknowns), self.operator()
@@ -52,14 +57,24 @@ class Assembled(Discretisation[Sparse]):
         self.stiffness.matrix.getDiagonal(sums)
         self.largest_wave_number_squared = self.unknowns.norm(sums.array_r / weights)
         self._to_vertices = Gather(self.unknowns, assembly.numbers)
-        self.wall_areas = {name: np.empty_like(weights) for name in config.boundary}
-        is_owned = np.arange(len(domain.ids)) < domain.owned_count
-        for name, areas in self.wall_areas.items():
-            assembly.collect(domain.wall_areas[name] * is_owned, areas)
+        self.wall_areas = {
+            name: wall.sums(wall.areas, self.unknowns.ids) / self.facts.volume
+            for name, wall in domain.walls.items()
+        }
         self.wetting = wetting_of(config.boundary, self.wall_areas)
 
     def points(self) -> Array:
         return self._domain.points[self.assembly.vertices]
+
+    def widths(self) -> Array:
+        """Of the cells around each unknown. On a lattice of cubes, that is their side."""
+        return np.sqrt(
+            2 * self.facts.size.dimension * self.unknowns.weights / self.stiffness.diagonal()
+        )
+
+    def noise_keys(self) -> Ids:
+        lattice = self._domain.lattice
+        return self.unknowns.ids if lattice is None else lattice.ids_at(self.points())
 
     def operator(self) -> Sparse:
         return Sparse(self.assembly.matrix(), self.unknowns)

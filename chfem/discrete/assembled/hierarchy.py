@@ -17,6 +17,7 @@ class Hierarchy:
 
     def __init__(self, assembly: Assembly, stiffness: PETSc.Mat) -> None:
         self._assembly, self._unknowns, self._stiffness = assembly, assembly.unknowns, stiffness
+        self._last: tuple[object, list[np.ndarray]] = None, []  # blocks may share a stiffness
 
     @property
     def volumes(self) -> np.ndarray:
@@ -74,6 +75,11 @@ class Hierarchy:
         """On each level, for any matrix with K's pattern."""
         if stiffness is self._stiffness:
             return self.entries
+        if self._last[0] != (version := (stiffness.handle, stiffness.stateGet())):
+            self._last = version, self._galerkin_entries(stiffness)
+        return self._last[1]
+
+    def _galerkin_entries(self, stiffness: PETSc.Mat) -> list[np.ndarray]:
         entries, matrices = [stiffness.getValuesCSR()[2]], [stiffness]
         for interpolation in self.interpolations:
             matrices.append(matrices[-1].ptap(interpolation))

@@ -121,8 +121,9 @@ class Stencils(Discretisation[Sum]):
 
     def function_space(self) -> tuple[Any, Gather]:
         from chfem.mesh.domain import Domain
+        from chfem.mesh.layout import lay_out
 
-        domain = Domain(self._config.mesh, (), self.unknowns.comm)
+        domain = Domain(lay_out(self._config.mesh, self.unknowns.comm), None, ())
         return domain.space, self.gather(domain.twin_ids)
 
     @cached_property

@@ -15,8 +15,10 @@ _LONGEST_MOVE, _OVERSHOOT = 0.2, 0.01
 
 
 class AdmissibleFields:
-    def __init__(self, system: SeveralFields, metric: Metric, means: Sequence[float]) -> None:
-        self._unknowns, self._metric, self._means = system.unknowns, metric, means
+    means: Sequence[float]  # of the closed fields, in this step
+
+    def __init__(self, system: SeveralFields, metric: Metric) -> None:
+        self._unknowns, self._metric = system.unknowns, metric
         model, self._pins, self._kept = system.model, system.values, system.kept
         self._fed = model.drives.fed | model.drives.reservoirs
         self._region = model.region if model.bounds else None
@@ -59,7 +61,7 @@ class AdmissibleFields:
         """Give the closed fields their masses, or else all conserved ones these means."""
         rows = self._metric.rows(values)
         for i in self._kept if means else np.flatnonzero(self._metric.closed).tolist():
-            missing = (means or self._means)[i] - self._unknowns.mean(rows[i])
+            missing = (means or self.means)[i] - self._unknowns.mean(rows[i])
             if self._region is None and i not in self._pins:
                 rows[i] += missing
             else:

@@ -1,6 +1,5 @@
 """Newton's method for one time step of several fields."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -120,6 +119,9 @@ class SeveralNewton(StepSolver):
             mus[i, vertices] = 0
         system.potentials.impose(mus)
 
+    def energy_of(self, phi: Array, time: float) -> float:
+        return self._evaluate(1.0, phi, time)
+
     def energy_terms(self, phi: Array) -> float:
         system, terms = self._system, 0.0
         for i, (row, unit) in enumerate(
@@ -129,8 +131,8 @@ class SeveralNewton(StepSolver):
             terms += unit**2 * self._unknowns.mean(abs(row) + gradient)
         return terms * system.volume
 
-    def set_up(self, tau: float, phi: Array, means: Sequence[float], is_lumped: bool) -> None:
-        self._admissible = AdmissibleFields(self._system, self.metric, means)
+    def set_up(self, tau: float, phi: Array, is_lumped: bool) -> None:
+        self._admissible = AdmissibleFields(self._system, self.metric)
         self._balance = MassBalance(self._system, self.metric, self._admissible)
         self._evaluate(tau, phi)
         self._build(self._copy_of(self._x))
@@ -142,6 +144,7 @@ class SeveralNewton(StepSolver):
         self, equations: Equations, phi_start: Array, guess: Fields, verdict: Verdict | None
     ) -> Fields:
         system, admissible = self._system, self._admissible
+        admissible.means = equations.means
         if equations.phi_old is not phi_start:
             admissible.confine(equations.phi_in_mobility, phi_start)
             means = self.metric.means(equations.phi_old) if system.model.bounds else None
@@ -182,11 +185,11 @@ class SeveralNewton(StepSolver):
         self._solve_roughly()
         return system.view_of(self._x.array_r).phi.copy()
 
-    def _evaluate(self, tau: float, phi: Array) -> None:
-        """The residual of a step that has not moved, with no μ."""
-        self._system.begin_step(Equations(tau, phi, phi))
+    def _evaluate(self, tau: float, phi: Array, time: float = 0.0) -> float:
+        """The residual of a step that has not moved, with no μ. Returns the energy."""
+        self._system.begin_step(Equations(tau, phi, phi, time=time))
         self._system.scale_by(1.0)
-        self._energy_of(phi)
+        return self._energy_of(phi)
 
     def _energy_of(self, phi: Array) -> float:
         self._x.zeroEntries()
