@@ -66,8 +66,10 @@ def command(config: Path, folder: Path, overrides: Sequence[str]) -> list[str | 
 
 def fill_caches(config: Record | Path, overrides: Sequence[str], root: Path) -> None:
     """Compiling happens once on a machine, so a moment on a small mesh comes before the timing."""
-    cells = load_config(config, overrides).mesh.cells
-    small = [f"mesh.cells={[64 if len(cells) == 2 else 16] * len(cells)}"] if cells else []
+    mesh = load_config(config, overrides).mesh
+    small = [f"mesh.refine={min(mesh.refine, 1)}", *["mesh.adapt=1"] * bool(mesh.adapt)]
+    if mesh.cells:
+        small.append(f"mesh.cells={[64 if len(mesh.cells) == 2 else 16] * len(mesh.cells)}")
     run(config, [*overrides, *small, f"time.end={3 * STEP}"], root=root)
 
 

@@ -1,21 +1,23 @@
 """The command line of scripts/benchmark."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from benchmarks import chart
+from benchmarks import adaptive as adaptive_part
+from benchmarks import bubbles, chart, flow_race
 from benchmarks import fields as fields_part
+from benchmarks import flow as flow_part
 from benchmarks import release as release_part
 from benchmarks import steps as steps_part
 from benchmarks.cases import ACCURACIES, CASES
-from benchmarks.chfem_runs import Bench
+from benchmarks.options import POSITIVE, SEVERAL, bench_options, choices, open_bench, store_options
 from benchmarks.peers import PEERS
 from benchmarks.pfhub import Race
-from benchmarks.processes import CHECKOUT, run_module
+from benchmarks.processes import CHECKOUT
 from benchmarks.reference import remake
 from benchmarks.scaling import Scaling
 from benchmarks.store import Store
@@ -24,39 +26,8 @@ PRESETS = ("minres", "schur")
 MULTIGRIDS = ("geometric", "gamg", "hypre")
 SCALING_TABLES = ("2d", "3d", "ranks", "iterations", "memory", "snapshot")
 FIELDS_TABLES = ("race", "iterations", "grains", "driven")
+FLOW_TABLES = ("bubbles", "race", "iterations", "3d")
 LARGE_TABLES = ("ranks-3d", "resume")
-POSITIVE = click.IntRange(min=1)
-SEVERAL = click.IntRange(min=2)
-
-
-def choices(flag: str, name: str, allowed: Sequence[str], **options: Any) -> Callable:
-    options = {"default": tuple(allowed), "help": "May be repeated."} | options
-    return click.option(flag, name, type=click.Choice(allowed), multiple=True, **options)
-
-
-def store_options(command: Callable) -> Callable:
-    folder = click.Path(file_okay=False, writable=True, path_type=Path)
-    fresh = click.option("--fresh", is_flag=True, help="Time again what is already stored.")
-    return click.option("-o", "--output", type=folder, default="results/benchmark")(fresh(command))
-
-
-def bench_options(command: Callable) -> Callable:
-    help = "KEY=VALUE, passed on to chfem."
-    return store_options(click.option("--set", "overrides", multiple=True, help=help)(command))
-
-
-def open_bench(output: Path, fresh: bool, overrides: tuple[str, ...]) -> Bench:
-    machine = run_module("machine", {})
-    versions = machine["versions"]
-    software = ", ".join(f"{name} {version}" for name, version in versions.items())
-    click.echo(
-        f"{machine['processor']}, one core per rank; {software}, "
-        f"{'with' if machine['hypre'] else 'no'} hypre."
-        + "".join(f" `--set {override}`" for override in overrides)
-        + "\n"
-    )
-    stack = f"dolfinx-{versions['dolfinx']}-petsc-{versions['petsc']}"
-    return Bench(Store(output / stack, fresh), machine, overrides)
 
 
 @click.group(context_settings={"show_default": True, "help_option_names": ["-h", "--help"]})
@@ -184,6 +155,51 @@ def fields(tables: tuple[str, ...], newton_until: str, **common: Any) -> None:
         "grains": lambda: fields_part.order_parameters(bench),
         "driven": lambda: fields_part.driven(bench),
         "reference": fields_part.reference,
+    }
+    for table in tables:
+        makers[table]()
+
+
+@benchmark.command()
+@choices("--case", "cases", tuple(adaptive_part.CASES))
+@click.option("--ranks", type=POSITIVE, default=1)
+@bench_options
+def adaptive(cases: tuple[str, ...], ranks: int, **common: Any) -> None:
+    """Ripening drops on adaptive meshes, beside the uniform ones."""
+    adaptive_part.compare(open_bench(**common), cases, ranks)
+
+
+@benchmark.command()
+@choices("--table", "tables", FLOW_TABLES)
+@choices("--peer", "peers", tuple(flow_race.PEERS))
+@click.option("--whole", is_flag=True, help="Run the slow peers to the end, and scale nothing.")
+@click.option(
+    "--halvings", type=POSITIVE, default=1, help="Of case 1's width; case 2 has one less."
+)
+@click.option(
+    "--cells", type=click.IntRange(min=32), default=256, help="The most, for `iterations`."
+)
+@click.option("--cells-3d", type=SEVERAL, default=48, help="Across the mesh of `3d`.")
+@bench_options
+def flow(
+    tables: tuple[str, ...],
+    peers: tuple[str, ...],
+    whole: bool,
+    halvings: int,
+    cells: int,
+    cells_3d: int,
+    **common: Any,
+) -> None:
+    """The rising bubble beside the published one and Newton + LU, on finer meshes, and in 3D.
+
+    Plots it in the output folder. ambit-fe is installed in the user's cache folder on first use.
+    """
+    bench = open_bench(**common)
+    makers: dict[str, Callable[[], None]] = {
+        "bubbles": lambda: bubbles.compare(bench, halvings, common["output"] / "bubbles.png"),
+        "race": lambda: flow_race.race(bench, peers, whole),
+        "iterations": lambda: flow_part.iterations(bench, cells),
+        "3d": lambda: flow_part.in_3d(bench, cells_3d),
     }
     for table in tables:
         makers[table]()

@@ -24,6 +24,8 @@ REQUIREMENTS = (
     "scipy==1.18.1",
 )
 
+AMBIT = ("ambit-fe==2026.1.0", "sympy==1.14.0", "mpmath==1.3.0")
+
 
 def peer_python() -> Path:
     """The Python of the peers' own environment, which is made on first use."""
@@ -38,6 +40,17 @@ def peer_python() -> Path:
         launch([python, "-m", "pip", "install", *REQUIREMENTS])
         finished.touch()
     return python
+
+
+def ambit_packages() -> Path:
+    """A folder with ambit-fe, which is made on first use. It runs on chfem's own DOLFINx."""
+    folder = CACHE / f"ambit-{hashlib.sha256(repr(AMBIT).encode()).hexdigest()[:8]}"
+    if not (finished := folder / "finished").exists():
+        click.echo(f"installing {', '.join(AMBIT)} in {folder}", err=True)
+        install = [sys.executable, "-m", "pip", "install", "--no-deps", "--upgrade"]
+        launch([*install, "--target", folder, *AMBIT])
+        finished.touch()
+    return folder
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The programs for the rising bubble, with Newton over all unknowns."""
