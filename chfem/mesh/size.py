@@ -16,7 +16,7 @@ from chfem.errors import SettingError
 # Measured peaks with geometric multigrid. BoomerAMG takes a third more, and LU far more.
 _BYTES_PER_VERTEX = {"assembled": {2: 1900, 3: 3100}, "stencil": {2: 650, 3: 700}}
 _BYTES_PER_FIELD = 450  # per vertex, for each further field
-_BYTES_OF_A_FLOW = 3000  # per vertex
+_BYTES_OF_A_FLOW = 4500  # per vertex
 _BYTES_PER_RANK = 200e6
 _LEAST_CELLS_PER_RANK = 2
 

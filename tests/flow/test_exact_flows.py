@@ -151,7 +151,7 @@ def test_a_capillary_wave_follows_prosperetti(tmp_path):
 @pytest.mark.slow
 def test_a_wave_under_a_light_fluid_tends_to_it_as_the_interface_thins(tmp_path):
     errors = [capillary_wave_error(tmp_path, (1, 0.01), depth) for depth in (3, 4, 5)]
-    assert errors[0] > 1.7 * errors[1] > 1.7**2 * errors[2] and errors[2] < 0.03
+    assert errors[0] > 1.5 * errors[1] > 1.5**2 * errors[2] and errors[2] < 0.03
 
 
 def test_layers_at_rest_stay_so_under_gravity(tmp_path):

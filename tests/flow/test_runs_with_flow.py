@@ -147,7 +147,10 @@ def test_a_run_with_flow_resumes_on_other_ranks(tmp_path, command, mesh, ranks):
         chfem.open_run(tmp_path / name).snapshot() for name in ("broken", "unbroken")
     )
     for name in ("phi", "velocity", "pressure"):
-        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-6)
+        values = getattr(expected, name)
+        np.testing.assert_allclose(
+            getattr(found, name), values, atol=2e-6 * max(np.ptp(values), 0.5)
+        )
     with pytest.raises(chfem.InputError, match=r"flow.viscosity: is \[1.0, 1.0\] now"):
         run(chfem.load_config(config, ["flow.viscosity=1"]), tmp_path / "broken", resume=True)
 

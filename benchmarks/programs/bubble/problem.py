@@ -24,14 +24,14 @@ def energy_constants(width: float) -> tuple[float, float]:
 
 
 def measure(snapshot: Snapshot) -> Record:
-    """Of the largest region where φ is positive."""
+    """Of all the gas, where φ is positive: the skirt of case 2 breaks off near the end."""
     found = find_domains(snapshot, 0)["upper"]
     assert found.velocities is not None
     return {
         "time": float(snapshot.time),
-        "circularity": float(found.circularities[0]),
-        "velocity": float(found.velocities[0, 1]),
-        "centre": float(found.centres[0, 1]),
+        "circularity": float(2 * np.sqrt(np.pi * found.sizes.sum()) / found.interfaces.sum()),
+        "velocity": float(np.average(found.velocities[:, 1], weights=found.sizes)),
+        "centre": float(np.average(found.centres[:, 1], weights=found.sizes)),
     }
 
 
