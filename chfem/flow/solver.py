@@ -109,7 +109,9 @@ class FlowSolver:
             rate /= unknowns.weights
         else:
             rate = solve_mass(self._mesh.mass_matrix, unknowns.weights, rate, _RATE_TOLERANCE)
-        gain = -unknowns.total(float(phi[at] @ self.walls.outflows(x[at, :-1])))
+        # As much volume leaves as enters, but for the solver's error, which must bring no φ.
+        excess = phi[at] - unknowns.mean(phi)
+        gain = -unknowns.total(float(excess @ self.walls.outflows(x[at, :-1])))
         return rate + (gain - unknowns.mean(rate))
 
     def kinetic_energy(self, velocity: Array) -> float:

@@ -16,6 +16,7 @@ from chfem.model.survey import Array
 logger = logging.getLogger("chfem")
 
 _SEPARATED = 0.4  # the most of a start that lies between its phases, if it has drops
+_TOO_STIRRED = 1000  # as a Péclet number
 _TOO_MUCH_LOSS = 0.1  # of a drop's volume
 
 
@@ -39,13 +40,20 @@ def flow_findings(
         )
     speed, cause = _speed(config, fluids, length, points, mesh)
     density, viscosity = max(config.flow.density), max(config.flow.viscosity)
+    peclet = speed * length / fluids.diffusivity
+    if drops.are_there and peclet > _TOO_STIRRED:
+        logger.warning(
+            "At a Péclet number of %.3g the flow may distort the interfaces, and become unstable. "
+            "Take a greater model.mobility.",
+            peclet,
+        )
     return [
         ("flow's length L", f"{length:.3g}, {what}"),
         ("flow's speed U", f"{speed:.3g}, from {cause}"),
         ("Reynolds number", f"{density * speed * length / viscosity:.3g} = ρUL/η"),
         ("capillary number", f"{viscosity * speed / fluids.tension:.3g} = ηU/σ"),
         ("Cahn number", f"{fluids.width / length:.3g} = interface width/L"),
-        ("Péclet number", f"{speed * length / fluids.diffusivity:.3g} = UL/(m f'')"),
+        ("Péclet number", f"{peclet:.3g} = UL/(m f'')"),
         ("greatest stable step", f"{fluids.greatest_step(1):.3g}, for capillary waves"),
     ]
 

@@ -123,7 +123,10 @@ class FlowTrial(Trial):
         self, step: Step, equations: Equations, verdict: Verdict | None, ahead: Flow
     ) -> tuple[Fields, Position]:
         past, tau = step.past, equations.tau
-        equations = replace(equations, phi_old=equations.phi_old + tau * ahead.rate)
+        carried = tau * ahead.rate
+        if not self.is_sealed:  # or only a vast μ could hold an inlet's value, and stir the flow
+            carried[self._metric.held] = 0
+        equations = replace(equations, phi_old=equations.phi_old + carried)
         if self._flow.walls.has_opening or self._flow.walls.formulas:
             equations = replace(equations, means=self._metric.means(equations.phi_old))
         state = self._solve_fields(step, equations, verdict)
@@ -143,6 +146,10 @@ class FlowTrial(Trial):
             kinetic_energy=self._flow.kinetic_energy(state.flow.velocity),
             mean=equations.means[0],
         )
+
+    def _tolerated(self, spread: float) -> float:
+        """A fluid that is fed is not judged by its own faint ripples."""
+        return super()._tolerated(spread if self.is_sealed else max(spread, self._fluids.jump / 20))
 
     def _with_rate(self, x: Array, state: Fields) -> Flow:
         return Flow(np.column_stack([x, self._flow.rate(x, state.phi, self.solver.is_lumped)]))

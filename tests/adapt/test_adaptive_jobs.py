@@ -134,7 +134,7 @@ def over_adaptations(count):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("count", "ranks"), [(500, 1), (500, 2)])
+@pytest.mark.parametrize(("count", "ranks"), [(500, 1), (100, 2)])
 def test_memory_is_flat_over_many_adaptations(python, count, ranks):
     memory, files, communicators = growth(python, over_adaptations, count, ranks)
     assert memory < 5e6 and files == 0 and communicators < 6

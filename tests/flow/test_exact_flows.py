@@ -235,6 +235,34 @@ def test_what_flows_in_pushes_the_interface_ahead(tmp_path):
         assert result.info["closed"] == [False]
 
 
+def channel(end, **inlet):
+    """In SI units, and full of the lower phase."""
+    return fluids(
+        {"cells": [48, 16], "size": [150e-6, 50e-6]},
+        {"density": [900, 1000], "viscosity": [0.02, 1e-3]},
+        -1,
+        end,
+        width=1e-5,
+        tension=0.005,
+        mobility=1e-11,
+        boundary={"xmin": {"velocity": ["0.04*y*(50e-6 - y)/(50e-6)^2", 0]} | inlet, "xmax": OPEN},
+    )
+
+
+def test_one_fluid_in_a_channel_stays_pure_and_takes_long_steps(tmp_path):
+    result = run(channel(1e-3), tmp_path)
+    last = result.snapshot()
+    assert abs(last.phi + 1).max() < 1e-12 and result.info["steps"] < 50
+    assert last.velocity[nearest(last, 75e-6, 25e-6), 0] == pytest.approx(0.01, rel=0.01)
+
+
+def test_an_inlet_fills_a_channel_with_the_other_fluid(tmp_path):
+    history = run(channel(4e-3, value=1), tmp_path).history
+    assert history["kinetic_energy"].max() < 1e-9 and history["min"].min() > -1.1
+    filled = (history["mass"][-1] + 150e-6 * 50e-6) / 2
+    assert filled == pytest.approx(4e-3 * 50e-6 * 0.01 * 2 / 3, rel=0.02)
+
+
 def test_a_short_pulse_through_the_walls_is_counted(tmp_path):
     pulse = {"velocity": ["(t > 0.5)*(t < 0.55)", 0]}
     walls = {"xmin": pulse, "xmax": pulse, "ymin": SLIP, "ymax": SLIP}

@@ -234,7 +234,9 @@ def test_check_gives_the_numbers_and_warns_of_a_drop_that_would_dissolve(tmp_pat
 
     stiffness = 6 * 4 / 0.06
     assert findings(1e-5) == pytest.approx([8, 0.25, 0.15, 0.8 / (1e-5 * stiffness)], rel=0.05)
-    assert "dissolve" not in caplog.text
+    assert not caplog.text
+    findings(1e-6)
+    assert "may distort the interfaces" in caplog.text
     findings(1e-2, radius=0.15)
     # The square takes up w/(24 R) of its area, and the drop has πR²: that is 24%.
     assert re.search(r"dissolve about 2[2-5]% of a drop of radius 0.15", caplog.text)
