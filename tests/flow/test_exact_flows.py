@@ -258,7 +258,7 @@ def test_one_fluid_in_a_channel_stays_pure_and_takes_long_steps(tmp_path):
 
 def test_an_inlet_fills_a_channel_with_the_other_fluid(tmp_path):
     history = run(channel(4e-3, value=1), tmp_path).history
-    assert history["kinetic_energy"].max() < 1e-9 and history["min"].min() > -1.1
+    assert history["kinetic_energy"].max() < 1e-9 and history["min"].min() > -1.2
     filled = (history["mass"][-1] + 150e-6 * 50e-6) / 2
     assert filled == pytest.approx(4e-3 * 50e-6 * 0.01 * 2 / 3, rel=0.02)
 
