@@ -171,7 +171,7 @@ class Adapter:
             return model.interface_width
         self._sample(Limits(20, 0, self._widest, None), 20, _SAMPLES_OF_PHASES)
         mesh = self.mesh
-        rows = start(mesh).phi.reshape(len(model.names), mesh.unknowns.local_count)
+        rows = start(mesh).phis
         mean, extremes, _ = summarise_start(self._config, rows, self._comm)
         typical = model.at(mesh.facts.bounds.mean(axis=0), 0)
         return typical.equilibrium(extremes, mean).interface_width

@@ -61,8 +61,8 @@ class Needs:
         unknowns, limits = self._unknowns, self._limits
         paces = np.zeros(unknowns.local_count)  # in widths of an interface
         for before in past.states[1:2]:
-            rows = self._rows(past.states[0])
-            for now, then, size in zip(rows, self._rows(before), self._sizes(rows), strict=True):
+            rows = past.states[0].phis
+            for now, then, size in zip(rows, before.phis, self._sizes(rows), strict=True):
                 span = max(unknowns.largest(now) - unknowns.least(now), size / 10)
                 paces = np.maximum(paces, abs(now - then) / span)
         longest = _LONGEST_WAY[self._mesh.facts.size.dimension]
@@ -72,7 +72,7 @@ class Needs:
     def _widths(self, state: Fields) -> Array:
         unknowns, finest = self._unknowns, self._limits.finest_width
         roughness = np.full(unknowns.local_count, 1e-300)  # the Laplacian over the error allowed
-        rows = self._rows(state)
+        rows = state.phis
         for row, size in zip(rows, self._sizes(rows), strict=True):
             span = unknowns.largest(row) - unknowns.least(row)
             allowed = max(_ALLOWED * span, _FLAT * size)
@@ -106,16 +106,13 @@ class Needs:
         return np.asarray(np.linalg.norm(outward, axis=1) <= least)
 
     def _unstable(self, state: Fields, time: float, among: NDArray[np.intp]) -> NDArray[np.bool_]:
-        model, rows = self._model, self._rows(state)
+        model, rows = self._model, state.phis
         if isinstance(model, Model):
             low, high = model.unstable or (0, 0)
             return (low < rows[0, among]) & (rows[0, among] < high)
         values = np.vstack([rows, self._mesh.points().T, np.full(rows.shape[1], time)])
         blocks = np.array_split(among, len(among) // _BLOCK + 1)
         return np.concatenate([model.is_unstable(values[:, block]) for block in blocks])
-
-    def _rows(self, state: Fields) -> Array:
-        return state.phi.reshape(len(Fields.labels(state.names)), self._unknowns.local_count)
 
     def _anywhere(self, flags: NDArray[np.bool_]) -> bool:
         return self._unknowns.total(int(flags.any())) > 0

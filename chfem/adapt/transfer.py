@@ -38,16 +38,14 @@ class Parcel:
 
 def _kept(state: Fields) -> list[Array]:
     """The rows whose means must stay: the fields, and the rate at which a flow brings φ in."""
-    fields = np.split(state.phi, len(Fields.labels(state.names)))
-    return [*fields, state.flow.rate] if state.flow else fields
+    return [*state.phis, state.flow.rate] if state.flow else [*state.phis]
 
 
 def _room(state: Fields, index: int, model: Model | Mixture) -> Array:
     """For a change in one of those rows, at each vertex."""
-    count = len(Fields.labels(state.names))
-    fields = np.array(np.split(state.phi, count))
-    if index < count and isinstance(model, Mixture) and model.bounds:
+    fields = state.phis
+    if index < len(fields) and isinstance(model, Mixture) and model.bounds:
         return np.asarray(model.region.margins(fields).min(axis=0))
-    if index < count and isinstance(model, Model) and np.isfinite(model.domain).any():
+    if index < len(fields) and isinstance(model, Model) and np.isfinite(model.domain).any():
         return np.maximum(Barrier(model).room(state.phi), 0)
     return np.ones(fields.shape[1])

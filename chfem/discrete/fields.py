@@ -53,6 +53,12 @@ class Fields:
             fields.flow = Flow(np.empty((length, row_count - count)))
         return fields
 
+    @property
+    def phis(self) -> Array:
+        """A view of `phi` with a row for each field."""
+        count = len(self.labels(self.names))
+        return self.phi.reshape(count, len(self.phi) // count)
+
     def rows(self) -> list[Array]:
         """As they are stored: all the potentials, all the fields, and then any flow."""
         count, flow = len(self.labels(self.names)), self.flow.table.T if self.flow else ()

@@ -77,7 +77,7 @@ class FlowCells:
         self._halos: dict[int, _Halo] = {}
         count = len(domain.cells)
         self._coefficients, self.force = np.empty((count, 3 + axes)), np.empty((count, axes))
-        self.viscosity, self.delta, self.inertia = self._coefficients.T[:3]  # η, δ and ρ/τ
+        self.viscosity, _, self.inertia = self._coefficients.T[:3]  # η, δ and ρ/τ
         self._points = np.ascontiguousarray(domain.points)
         arrays: tuple[Any, ...] = (domain.cells, self._points, self._coefficients, self.force)
         self._mesh = _Mesh(count, tuple(map(address, arrays)))

@@ -107,9 +107,7 @@ def _costs(
 ) -> list[tuple[str, str]]:
     size, method = mesh.size, choose_method(config, mixture is not None)
     memory = size.memory(method.operators, fields=weight_of(config))
-    unknowns = size.unknowns_of(mixture.conserved) if mixture else size.unknowns
-    if config.flow:
-        unknowns += (size.dimension + 1) * size.unknowns // 2
+    unknowns = size.unknowns_of(mixture.conserved if mixture else [True], config.flow is not None)
     if memory > machine_memory():
         logger.warning("This machine has %.3g GB of memory: too little.", machine_memory() / 1e9)
     steps = (

@@ -46,9 +46,10 @@ class MeshSize:
         """Of φ and μ together."""
         return self.unknowns_of([True])
 
-    def unknowns_of(self, conserved: Sequence[bool]) -> int:
+    def unknowns_of(self, conserved: Sequence[bool], has_flow: bool = False) -> int:
         """A field that is not conserved needs none for its μ."""
-        return (len(conserved) + sum(conserved)) * (self.vertices - self.twins)
+        per_vertex = len(conserved) + sum(conserved) + has_flow * (self.dimension + 1)
+        return per_vertex * (self.vertices - self.twins)
 
     def refined(self, times: int) -> "MeshSize":
         """Exact in the cells, and a little high in the vertices."""

@@ -76,9 +76,7 @@ class Setup:
 
     @property
     def unknowns(self) -> int:
-        size = self.mesh.size
-        of_a_flow = self.has_flow * (size.dimension + 1) * (size.vertices - size.twins)
-        return size.unknowns_of(self.conserved) + of_a_flow
+        return self.mesh.size.unknowns_of(self.conserved, self.has_flow)
 
 
 @dataclass(frozen=True)

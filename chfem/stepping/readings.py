@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from chfem.config import Config
 from chfem.discrete.discretisation import Discretisation
 from chfem.discrete.functions import Functions
@@ -17,7 +15,6 @@ class Readings:
     def __init__(self, config: Config, mesh: Discretisation) -> None:
         self._config, self._unknowns, self._facts = config, mesh.unknowns, mesh.facts
         self._names = tuple(config.starts) if config.fields else None
-        self._count = len(self._names or [None])
         self.functions = Functions(mesh.function_space, self._names, config.flow is not None)
         self._integrals = Integrals(config.integrands(), mesh)
 
@@ -33,7 +30,7 @@ class Readings:
                 "min": unknowns.least(row),
                 "max": unknowns.largest(row),
             }
-            for row in np.reshape(fields.phi, (self._count, unknowns.local_count))
+            for row in fields.phis
         ]
         columns = {
             f"{kind}_{name}": figure
